@@ -1,0 +1,32 @@
+"""The errors and the warning that users are meant to see."""
+
+import warnings
+
+
+class RangekitError(Exception):
+    """A failure whose message names the cause and the remedy."""
+
+
+class InputError(RangekitError, ValueError):
+    """A file, setting or argument is wrong."""
+
+
+class LimitError(InputError):
+    """A move would leave an axis's permitted travel. Nothing has moved."""
+
+
+class InstrumentError(RangekitError):
+    """An instrument refused a command, gave a wrong answer or cannot be reached."""
+
+
+class InstrumentTimeoutError(InstrumentError):
+    """An instrument did not answer, or did not finish, before its deadline."""
+
+
+class RangekitWarning(UserWarning):
+    """A result exists, but there is a reason to doubt it."""
+
+
+def warn(message: str) -> None:
+    """Issue a `RangekitWarning` on behalf of the calling function."""
+    warnings.warn(message, RangekitWarning, stacklevel=3)

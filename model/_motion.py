@@ -1,0 +1,49 @@
+"""What is known about an axis of a positioner."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._arrays import RealArray
+from ._errors import InputError, LimitError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Axis:
+    """Travel and dynamics of one axis, in its `unit` and in seconds."""
+
+    minimum: float
+    maximum: float
+    speed: float
+    acceleration: float
+    settle_s: float = 0.0
+    tolerance: float = 0.05
+    unit: str = "°"
+
+    def __post_init__(self) -> None:
+        if not self.minimum < self.maximum:
+            raise InputError("An axis's minimum must be below its maximum.")
+        if not (min(self.speed, self.acceleration, self.tolerance) > 0 and self.settle_s >= 0):
+            raise InputError(
+                "An axis's speed, acceleration and tolerance must be above zero, "
+                "and its settling time must not be negative."
+            )
+
+    def travel_time_s(self, distance: RealArray | float) -> RealArray:
+        """Time of a trapezoidal move from rest to rest, without settling."""
+        length = np.abs(distance)
+        ramps = np.minimum(length, self.speed**2 / self.acceleration)
+        return 2 * np.sqrt(ramps / self.acceleration) + (length - ramps) / self.speed
+
+
+def require_within(
+    name: str, targets: RealArray | float, limits: tuple[float, float], unit: str, owner: str
+) -> None:
+    """Raise `LimitError` unless every target lies within `owner`'s limits for the axis `name`."""
+    for target in (np.max(targets), np.min(targets)):
+        if not limits[0] - 1e-9 <= target <= limits[1] + 1e-9:
+            raise LimitError(
+                f"Axis {name} would move to {target:g}{unit}, past {owner} limits of "
+                f"{limits[0]:g}{unit} to {limits[1]:g}{unit}. The move was not made. "
+                "Reduce the scan's range, or widen the limits if the hardware allows it."
+            )
