@@ -1,0 +1,161 @@
+"""Reasons to doubt a transform, read from its mode spectrum and its probe."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from ..model import SphericalGrid, SphericalWaves, wavenumber
+from ..model._arrays import BoolArray, IntArray, RealArray
+from ..model._units import format_frequency
+from ._harmonics import Resolution, cap_widths, far_field
+from ._settings import TransformSettings
+
+# Shares of the radiated power that raise a warning. Zero padding spreads power over all orders by
+# itself, so a truncated scan gets the second, looser figure.
+_LAST_ORDERS_SHARE = (1e-4, 1e-2)
+_OUTSIDE_SPHERE_SHARE = (1e-4, 5e-2)
+_HIGHER_ORDER_PROBE_SHARE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class ModeSpectrum:
+    """Radiated power in W by order n and by |m|, each of shape (frequency, order).
+
+    It covers every order that the grid resolves. The pattern uses those up to `kept_n`.
+    """
+
+    frequency_hz: RealArray
+    power_by_n: RealArray
+    power_by_m: RealArray
+    kept_n: IntArray
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """One spectrum from those of consecutive parts of a sweep."""
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+def diagnose(spectrum: ModeSpectrum, grid: SphericalGrid, settings: TransformSettings) -> list[str]:
+    """One message for each kind of doubt about the result, over the whole sweep."""
+    truncated = Resolution.of(grid).is_truncated
+    messages = [*_spectrum_doubts(spectrum, grid, settings, truncated)]
+    if settings.probe:
+        messages += _probe_doubts(settings.probe, settings)
+    if truncated:
+        low, high = valid_theta_deg(grid, settings)
+        trust = f"Trust the pattern from θ = {low:.0f}° to {high:.0f}° only"
+        messages.append(
+            f"The scan covers θ = {grid.theta_deg[0]:g}° to {grid.theta_deg[-1]:g}°, and the rest "
+            f"was taken as zero. {trust if low < high else 'No direction is free of its effect'}. "
+            "Directivity and radiated power leave out what went into the gap."
+        )
+    return messages
+
+
+def valid_theta_deg(grid: SphericalGrid, settings: TransformSettings) -> tuple[float, float]:
+    """The far-field directions for which every ray from the minimum sphere was measured."""
+    resolution = Resolution.of(grid)
+    margin = float(np.degrees(np.arcsin(settings.min_sphere_m / settings.radius_m)))
+    north, south = cap_widths(grid)
+    return (
+        north + margin if resolution.measured.start > 0 else 0.0,
+        180 - south - margin if resolution.measured.stop < len(resolution.theta_deg) else 180.0,
+    )
+
+
+def _where(frequency_hz: RealArray, affected: BoolArray) -> str:
+    hit = frequency_hz[affected]
+    if len(hit) == 1:
+        return f"at {format_frequency(hit[0])}"
+    return f"at {len(hit)} frequencies from {format_frequency(hit.min())} to " + format_frequency(
+        hit.max()
+    )
+
+
+def _spectrum_doubts(
+    spectrum: ModeSpectrum, grid: SphericalGrid, settings: TransformSettings, truncated: bool
+) -> Iterator[str]:
+    frequency_hz = spectrum.frequency_hz
+    total = spectrum.power_by_n.sum(axis=1, keepdims=True)
+    if (silent := total[:, 0] == 0).any():
+        yield f"The field is zero {_where(frequency_hz, silent)}. Check the source and the cables."
+        total = np.where(total == 0, 1, total)
+    by_n, by_m = spectrum.power_by_n / total, spectrum.power_by_m / total
+    max_n, max_m = by_n.shape[1] - 1, by_m.shape[1] - 1
+    size = wavenumber(frequency_hz) * settings.min_sphere_m
+
+    # Two orders, because a symmetric antenna can leave every second one empty.
+    last = by_n[:, -2:].sum(axis=1)
+    if max_m < max_n:
+        last = np.maximum(last, by_m[:, -2:].sum(axis=1))
+    aliased = last > _LAST_ORDERS_SHARE[truncated]
+    step = max(grid.theta_step_deg, 360 / len(grid.phi_deg))
+    if aliased.any():
+        yield (
+            f"The scan looks undersampled {_where(frequency_hz, aliased)}: the last orders that a "
+            f"{step:.4g}° step resolves still hold up to {10 * np.log10(last.max()):.0f} dB of the "
+            "power, so the pattern may be wrong. Scan with a finer step; if the step already "
+            "suits the minimum sphere, look for noise, echoes or unequal probe channels."
+        )
+    elif (short := size > max_n + 1).any():
+        yield (
+            f"A {step:.4g}° step is undersampled for a minimum sphere of "
+            f"{settings.min_sphere_m:g} m {_where(frequency_hz, short)}, though the mode spectrum "
+            "shows no sign of it. Scan with a finer step, or state a smaller sphere if it holds."
+        )
+
+    # Even sources on the sphere's surface have died away by this order.
+    edge = np.minimum(np.ceil(size + 3 * np.cbrt(size)), spectrum.kept_n)
+    n = np.arange(max_n + 1)
+    # Noise puts the same power in every mode; the last orders show how much.
+    noise = np.outer(by_n[:, -2:].sum(axis=1) / (4 * max_n) * ~aliased, 2 * n + 1)
+    outside = ((by_n - noise) * (n > edge[:, None])).sum(axis=1)
+    if (leaking := outside > _OUTSIDE_SPHERE_SHARE[truncated]).any():
+        beyond = np.cumsum(by_n[:, ::-1], axis=1)[:, ::-1]
+        reach = (beyond > 0.1 * outside[:, None]).sum(axis=1) - 1
+        needed = (reach / wavenumber(frequency_hz))[leaking].max()
+        yield (
+            f"The minimum sphere of {settings.min_sphere_m:g} m looks too small "
+            f"{_where(frequency_hz, leaking)}: up to {10 * np.log10(outside.max()):.0f} dB of the "
+            f"power lies in orders that it cannot radiate, as if from sources out to "
+            f"{needed:.2g} m. State a larger sphere, or look for echoes."
+        )
+
+
+def _probe_doubts(probe: SphericalWaves, settings: TransformSettings) -> Iterator[str]:
+    # Only the part of the pattern that faces the antenna matters.
+    cone_deg = np.degrees(np.arcsin(settings.min_sphere_m / settings.radius_m))
+    count = 2 * probe.max_m + 2
+    cone = SphericalGrid(np.linspace(0, cone_deg, 17)[1:], np.arange(count) * 360 / count)
+    higher = probe.coefficients.copy()
+    higher[:, :, np.abs(np.arange(-probe.max_m, probe.max_m + 1)) == 1] = 0
+    weights = np.sin(np.radians(cone.theta_deg))
+    unwanted, whole = (
+        (far_field(waves, cone).magnitude ** 2).sum(axis=2) @ weights
+        for waves in (SphericalWaves(probe.frequency_hz, higher), probe)
+    )
+    share = unwanted / whole
+    if (affected := share > _HIGHER_ORDER_PROBE_SHARE).any():
+        yield (
+            f"The probe is not first-order {_where(probe.frequency_hz, affected)}: within the "
+            f"{cone_deg:.0f}° cone that holds the antenna, up to "
+            f"{10 * np.log10(share.max()):.0f} dB of its pattern has m ≠ ±1, and that part is not "
+            "corrected. Use a rotationally symmetric probe or a larger radius, and check that its "
+            "pattern has boresight along +z."
+        )
+
+
+def diagnose_far_field(waves: SphericalWaves) -> list[str]:
+    """A message if the waves of a sampled pattern have not died away by the last orders."""
+    power = (np.abs(waves.coefficients) ** 2).sum(axis=1)
+    last = power[:, :, -2:].sum(axis=(1, 2))
+    if waves.max_m < waves.max_n:
+        last = np.maximum(last, power[:, [0, -1]].sum(axis=(1, 2)))
+    if not (aliased := last > _LAST_ORDERS_SHARE[0] * power.sum(axis=(1, 2))).any():
+        return []
+    return [
+        f"The pattern looks undersampled {_where(waves.frequency_hz, aliased)}, so values between "
+        "its points may be wrong. Export it with a finer step."
+    ]

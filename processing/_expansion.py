@@ -1,0 +1,196 @@
+"""Spherical wave expansion of a near field, with first-order probe correction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves, wavenumber
+from ..model._arrays import ComplexArray, IntArray, RealArray
+from ..model._errors import warn
+from ..model._fields import are_placeholders, match_frequencies
+from ..model._units import format_frequency
+from ._batches import for_each_batch
+from ._diagnosis import ModeSpectrum, diagnose
+from ._harmonics import FAR_RESPONSE, Resolution, analyse, constant_response, synthesise
+from ._response import ideal_probe, scaled_response
+from ._rings import RingSpectra, spectra_of
+from ._settings import TransformSettings
+
+# A probe is blind to an order if correcting for it raises noise this much more than an ideal
+# probe of the same strength would.
+_BLIND_NOISE_GAIN = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """The waves that the minimum sphere can radiate, and the spectrum before that filter."""
+
+    waves: SphericalWaves
+    spectrum: ModeSpectrum
+
+
+def _inverse(response: ComplexArray) -> ComplexArray:
+    (a, b), (c, d) = response
+    determinant = a * d - b * c
+    singular = determinant == 0
+    inverse = np.array([[d, -b], [-c, a]]) / np.where(singular, 1, determinant)
+    return np.where(singular, np.nan, inverse)
+
+
+def _correction(probe: SphericalWaves, radius_m: float, max_n: int) -> ComplexArray:
+    """The inverse response. It fades to zero for waves that cannot reach the probe."""
+    response, log_scale = scaled_response(probe, radius_m, max_n)
+    inverse = _inverse(response) * np.exp(-log_scale)
+    inverse[:, :, 0] = 0
+    return inverse
+
+
+@dataclass(frozen=True, eq=False)
+class _Analysis:
+    """One near field and everything about its transform that holds for the whole sweep."""
+
+    near: SphericalField | RingSpectra
+    settings: TransformSettings
+    resolution: Resolution
+    spectrum: ModeSpectrum
+
+    @classmethod
+    def of(cls, near: SphericalField | RingSpectra, settings: TransformSettings) -> Self:
+        frequency_hz, theta = near.frequency_hz, near.grid.theta_deg
+        if are_placeholders(frequency_hz) or not (frequency_hz > 0).all():
+            raise InputError("The near field does not state its frequencies. Give them.")
+        resolution = Resolution.of(near.grid)
+        if resolution.is_truncated and settings.truncation is None:
+            raise InputError(
+                f"The near field covers θ = {theta[0]:g}° to {theta[-1]:g}° only. Supply the "
+                "missing rings, or accept a less accurate pattern with --truncation zero."
+            )
+        if settings.probe:
+            rows = match_frequencies(frequency_hz, settings.probe.frequency_hz)
+            if (rows < 0).any():
+                raise InputError(
+                    f"The probe is not known at {format_frequency(frequency_hz[rows.argmin()])}. "
+                    "Build it for the near field's frequencies."
+                )
+            settings = replace(
+                settings, probe=SphericalWaves(frequency_hz, settings.probe.coefficients[rows])
+            )
+        spectrum = ModeSpectrum(
+            frequency_hz,
+            np.empty((len(frequency_hz), resolution.max_n + 1)),
+            np.empty((len(frequency_hz), resolution.max_m + 1)),
+            np.minimum(settings.highest_n(frequency_hz), resolution.max_n),
+        )
+        return cls(near, settings, resolution, spectrum)
+
+    def run(self, use: Callable[[slice, ComplexArray], None], threads: int | None) -> None:
+        """Fill the spectrum, and hand each batch's filtered coefficients to `use`."""
+        max_n, max_m = self.kept_orders
+        centre = self.resolution.max_m
+
+        def work(batch: slice) -> None:
+            kept_n = self.spectrum.kept_n[batch]
+            spectra = spectra_of(self.near.select(batch), centre)
+            coefficients = analyse(spectra, self.resolution, self._correction(batch, kept_n))
+            self._record_power(batch, coefficients)
+            coefficients = coefficients[:, centre - max_m : centre + max_m + 1, : max_n + 1]
+            for column, n in enumerate(kept_n):
+                coefficients[:, :, n + 1 :, column] = 0
+            use(batch, coefficients)
+
+        theta_count, phi_count = self.near.grid.shape
+        for_each_batch(work, len(self.near.frequency_hz), theta_count * phi_count, threads)
+
+    @property
+    def kept_orders(self) -> tuple[int, int]:
+        max_n = int(self.spectrum.kept_n.max())
+        return max_n, min(max_n, self.resolution.max_m)
+
+    def warn_of_doubts(self) -> None:
+        for message in diagnose(self.spectrum, self.near.grid, self.settings):
+            warn(message)
+
+    def _record_power(self, batch: slice, coefficients: ComplexArray) -> None:
+        parts = coefficients.view(float)
+        power = np.einsum("smnf,smnf->mnf", parts, parts)
+        by_n, by_m = (0.5 * (part[:, ::2] + part[:, 1::2]) for part in (power.sum(0), power.sum(1)))
+        centre = self.resolution.max_m
+        by_m[centre + 1 :] += by_m[:centre][::-1]
+        self.spectrum.power_by_n[batch] = by_n.T
+        self.spectrum.power_by_m[batch] = by_m[centre:].T
+
+    def _correction(self, batch: slice, kept_n: IntArray) -> ComplexArray:
+        frequency_hz: RealArray = self.near.frequency_hz[batch]
+        radius_m, max_n = self.settings.radius_m, self.resolution.max_n
+        ideal = ideal_probe(frequency_hz)
+        plain = _correction(ideal, radius_m, max_n)
+        if self.settings.probe is None:
+            return plain
+        probe = self.settings.probe.select(batch)
+        # Orders above the filter only feed the spectrum. They get the ideal probe's correction,
+        # so that a null in the real probe's pattern cannot pass noise off as a source.
+        plain *= np.sqrt(ideal.radiated_power_w / probe.radiated_power_w)
+        corrected = _correction(probe, radius_m, max_n)
+        noise, plain_noise = (np.abs(x).max(axis=(0, 1)) for x in (corrected, plain))
+        blind = ~(noise <= _BLIND_NOISE_GAIN * plain_noise)
+        n = np.arange(max_n + 1)[:, None]
+        lost = blind & (n <= wavenumber(frequency_hz) * self.settings.min_sphere_m + 1)
+        if lost.any():
+            order, column = map(int, np.argwhere(lost)[0])
+            raise InputError(
+                f"At {format_frequency(frequency_hz[column])} the probe cannot tell the waves of "
+                f"order {order} apart. It must be close to linearly polarised, with boresight "
+                "along +z and no null toward the antenna. Check the probe's pattern."
+            )
+        return np.where(n > kept_n, plain, np.where(blind, 0, corrected))
+
+
+def expand(
+    near: SphericalField | RingSpectra,
+    settings: TransformSettings,
+    *,
+    threads: int | None = None,
+    check: bool = True,
+) -> Expansion:
+    """The antenna's spherical waves, from what the probe read.
+
+    With `check`, whatever `diagnose` finds is issued as a `RangekitWarning`.
+    """
+    analysis = _Analysis.of(near, settings)
+    max_n, max_m = analysis.kept_orders
+    coefficients = np.empty((2, 2 * max_m + 1, max_n + 1, len(near.frequency_hz)), complex)
+
+    def keep(batch: slice, part: ComplexArray) -> None:
+        coefficients[..., batch] = part
+
+    analysis.run(keep, threads)
+    if check:
+        analysis.warn_of_doubts()
+    waves = SphericalWaves(near.frequency_hz, np.moveaxis(coefficients, -1, 0))
+    return Expansion(waves, analysis.spectrum)
+
+
+def near_to_far(
+    near: SphericalField | RingSpectra,
+    settings: TransformSettings,
+    grid: SphericalGrid | None = None,
+    *,
+    threads: int | None = None,
+) -> SphericalField:
+    """The far field on `grid`, by default the near field's own.
+
+    This is `expand` and then `far_field`, but holds the coefficients of one batch only.
+    """
+    analysis = _Analysis.of(near, settings)
+    grid = grid or near.grid
+    values = np.empty((2, len(near.frequency_hz), *grid.shape), complex)
+
+    def radiate(batch: slice, part: ComplexArray) -> None:
+        response = constant_response(FAR_RESPONSE, part.shape[2] - 1, part.shape[3])
+        synthesise(part, response, grid, values[0, batch], values[1, batch])
+
+    analysis.run(radiate, threads)
+    analysis.warn_of_doubts()
+    return SphericalField(near.frequency_hz, grid, values[0], values[1])
