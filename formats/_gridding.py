@@ -1,0 +1,104 @@
+"""Samples in any order and any angle convention, laid out on the standard grid."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..model import InputError, SphericalField, SphericalGrid
+from ..model._arrays import ComplexArray, IntArray, RealArray
+from ..model._units import format_frequency
+
+_SAME_ANGLE_DEG = 1e-3
+# Two copies of a sample may differ by rounding, relative to the sample and to the peak.
+_SAME_VALUE = 1e-3, 1e-6
+
+
+def gridded(
+    path: Path,
+    line: IntArray,
+    frequency_hz: RealArray,
+    theta_deg: RealArray,
+    phi_deg: RealArray,
+    values: ComplexArray,
+) -> SphericalField:
+    """Arrange `values` (sample, θ/φ component). Gaps and conflicting repeats are errors."""
+    wild = (np.abs(theta_deg) > 360.01) | (np.abs(phi_deg) > 720.01) | (frequency_hz <= 0)
+    if wild.any():
+        raise InputError(
+            f"{path}, line {line[wild.argmax()]}: the frequency must be above zero and the angles "
+            "within a turn. Check the columns and their units: Hz and degrees."
+        )
+    theta_deg = np.where(np.abs(theta_deg) > 180, (theta_deg + 180) % 360 - 180, theta_deg)
+    # Past a pole, the unit vectors carry on: they are opposite to those of the standard angles.
+    past_pole = theta_deg < -_SAME_ANGLE_DEG
+    values = np.where(past_pole[:, None], -values, values)
+    thetas, ring = _distinct(np.abs(theta_deg))
+    phi_deg = (phi_deg + 180 * past_pole) % 360
+    phis, column = _distinct(np.where(phi_deg > 360 - _SAME_ANGLE_DEG, 0, phi_deg))
+    frequencies, layer = np.unique(frequency_hz, return_inverse=True)
+    shape = (len(frequencies), len(thetas), len(phis))
+    if shape[0] * shape[1] * shape[2] > 10 * len(values) + 1000:
+        raise InputError(
+            f"{path} is not a grid: its {len(values):,} rows have {shape[0]:,} frequencies, "
+            f"{shape[1]:,} θ and {shape[2]:,} φ values. Give the planned angles, with every "
+            "combination of them present."
+        )
+
+    def place(cell: int) -> str:
+        f, t, p = np.unravel_index(cell, shape)
+        return f"θ = {thetas[t]:g}°, φ = {phis[p]:g}° at {format_frequency(frequencies[f], 10)}"
+
+    cell = np.ravel_multi_index((layer, ring, column), shape)
+    filled, first, repeat_of = np.unique(cell, return_index=True, return_inverse=True)
+    size = np.linalg.norm(values, axis=1)
+    peak = np.zeros(len(frequencies))
+    np.maximum.at(peak, layer, size)
+    difference = np.linalg.norm(values - values[first[repeat_of]], axis=1)
+    if (clash := difference > _SAME_VALUE[0] * size + _SAME_VALUE[1] * peak[layer]).any():
+        row = clash.argmax()
+        raise InputError(
+            f"{path}: lines {line[first[repeat_of[row]]]} and {line[row]} are duplicates of "
+            f"{place(int(cell[row]))}, and their values disagree. Remove the wrong one."
+        )
+    field = np.full((*shape, 2), np.nan, complex)
+    field.reshape(-1, 2)[filled] = values[first]
+    if past_pole.any():
+        _mirror_poles(field, thetas, phis)
+    if (gaps := np.flatnonzero(np.isnan(field[..., 0]))).size:
+        raise InputError(
+            f"{path} has gaps: {len(gaps):,} of {field.size // 2:,} grid points are missing, the "
+            f"first being {place(int(gaps[0]))}. Measure or export the missing points."
+        )
+    grid = SphericalGrid(_unrounded(thetas), _unrounded(phis))
+    e_theta, e_phi = np.moveaxis(field, -1, 0).copy()
+    return SphericalField(frequencies, grid, e_theta, e_phi)
+
+
+def _distinct(angles: RealArray) -> tuple[RealArray, IntArray]:
+    exact, index = np.unique(angles, return_inverse=True)
+    starts = np.concatenate([[True], np.diff(exact) > _SAME_ANGLE_DEG])
+    distinct = exact[starts]
+    distinct[distinct < 1e-6] = 0
+    return distinct, (np.cumsum(starts) - 1)[index]
+
+
+def _mirror_poles(field: ComplexArray, thetas: RealArray, phis: RealArray) -> None:
+    """A cut through a pole passes it once, for both of the half-planes that it joins."""
+    apart = np.abs((phis[:, None] - phis) % 360 - 180)
+    columns = np.flatnonzero(apart.min(axis=1) <= _SAME_ANGLE_DEG)
+    opposite = apart.argmin(axis=1)[columns]
+    for pole in np.flatnonzero(np.abs(np.abs(thetas - 90) - 90) <= _SAME_ANGLE_DEG):
+        here = field[:, pole, columns]
+        field[:, pole, columns] = np.where(np.isnan(here), -field[:, pole, opposite], here)
+
+
+def _unrounded(angles: RealArray) -> RealArray:
+    """Restore steps such as 360/176 that the file's digits could not hold."""
+    if len(angles) < 3:
+        return angles
+    step = 360 / max(1, round(360 * (len(angles) - 1) / (angles[-1] - angles[0])))
+    even = (round(2 * angles[0] / step) / 2 + np.arange(len(angles))) * step
+    decimals = next((d for d in range(2, 9) if np.allclose(angles, angles.round(d), 0, 1e-10)), 9)
+    six_digits = 5e-6 * 360
+    close = np.abs(even - angles).max() <= max(0.51 * 10.0**-decimals, min(six_digits, step / 1e3))
+    return even if close and even[-1] < 360 else angles
