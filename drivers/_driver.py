@@ -1,0 +1,126 @@
+"""Base classes: PyMeasure instruments whose errors raise."""
+
+import re
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from pymeasure.instruments import Instrument
+
+from ..model import InstrumentError, InstrumentTimeoutError
+from ._transport import Transport
+
+_LONGEST_ERROR_QUEUE = 100
+
+
+class Driver(Instrument, ABC):
+    """An instrument that proves what it is when it connects, and again after a dropped link."""
+
+    identity_pattern: ClassVar[str]
+
+    def __init__(self, transport: Transport, name: str) -> None:
+        super().__init__(transport, name, includeSCPI=False)
+        self.transport = transport
+        transport.name = name
+        with transport.exchange():
+            self._identity = self._read_identity()
+            if not re.search(self.identity_pattern, self._identity):
+                raise transport.nonsense(self._identity, f"the identity of a {name}")
+        transport.after_reopening = self._verify_identity
+
+    @abstractmethod
+    def _read_identity(self) -> str: ...
+
+    def identify(self) -> str:
+        return self._identity
+
+    def ask(self, command: str, query_delay: float | None = None) -> str:
+        with self.transport.exchange():
+            return super().ask(command, query_delay)
+
+    def ask_number(self, command: str) -> float:
+        with self.transport.exchange():
+            reply = self.ask(command)
+            try:
+                return float(reply)
+            except ValueError:
+                raise self.transport.nonsense(reply, "a number") from None
+
+    def require_setting(self, what: str, wanted: object, actual: object, matches: bool) -> None:
+        """Raise unless a setting read back as it was sent."""
+        if not matches:
+            raise InstrumentError(
+                f"{self.name} was set to {what} {wanted} but reports {actual}. "
+                "Choose a value within the instrument's range."
+            )
+
+    def shutdown(self) -> None:
+        """Close the link, which PyMeasure leaves open at the end of a `with` block."""
+        self.transport.close()
+        super().shutdown()
+
+    def _verify_identity(self) -> None:
+        if (identity := self._read_identity()) != self._identity:
+            raise self.transport.nonsense(identity, f"{self._identity!r} as before")
+
+
+class ScpiDriver(Driver):
+    """Every command is followed by a look at the error queue."""
+
+    def __init__(self, transport: Transport, name: str) -> None:
+        super().__init__(transport, name)
+        self.transport.write("*CLS")
+
+    def _read_identity(self) -> str:
+        return Driver.ask(self, "*IDN?").strip()
+
+    def write(self, command: str, **kwargs: Any) -> None:
+        """Send a command. Unless it is a query, raise if the instrument refuses it."""
+        with self.transport.exchange():
+            super().write(command, **kwargs)
+            errors = [] if "?" in command else self._queued_errors()
+        self._raise_if(errors, command)
+
+    def ask(self, command: str, query_delay: float | None = None) -> str:
+        return self.ask_slowly(command, 0.0)
+
+    def ask_slowly(self, command: str, duration_s: float) -> str:
+        """A query whose answer is expected to take `duration_s` to come."""
+        try:
+            with self.transport.exchange(duration_s):
+                return Driver.ask(self, command).strip()
+        except InstrumentTimeoutError as silence:
+            # An instrument gives no reply to a query that it refuses; the queue says why.
+            errors: list[str] = []
+            with suppress(InstrumentError):
+                errors = self._queued_errors()
+            if errors:
+                raise self._refusal(errors, command) from silence
+            raise
+
+    def check_errors(self) -> list[Any]:
+        """Raise if the error queue holds anything. PyMeasure's own version only logs."""
+        self._raise_if(self._queued_errors(), "a command")
+        return []
+
+    def _queued_errors(self) -> list[str]:
+        errors: list[str] = []
+        with self.transport.exchange():
+            while len(errors) < _LONGEST_ERROR_QUEUE:
+                entry = Driver.ask(self, "SYST:ERR?").strip()
+                if not (code := re.match(r'([+-]?\d+),\s*"', entry)):
+                    raise self.transport.nonsense(entry, "an entry of the error queue")
+                if int(code[1]) == 0:
+                    break
+                errors.append(entry)
+        return errors
+
+    def _raise_if(self, errors: list[str], command: str) -> None:
+        if errors:
+            raise self._refusal(errors, command)
+
+    def _refusal(self, errors: list[str], command: str) -> InstrumentError:
+        return InstrumentError(
+            f"{self.name} refused {command[:80]!r}: {'; '.join(errors[:3])}. "
+            "Check the setting against the instrument's manual and options."
+        )

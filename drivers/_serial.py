@@ -1,0 +1,56 @@
+"""The transport for serial ports and pyserial URLs."""
+
+import time
+
+import serial
+
+from ._transport import Transport
+
+_QUIET_S = 0.1
+
+
+class SerialTransport(Transport):
+    """Eight data bits, no parity, one stop bit."""
+
+    def __init__(
+        self, address: str, *, timeout_s: float = 5.0, termination: str = "\n", baud: int = 115200
+    ) -> None:
+        super().__init__(address, timeout_s=timeout_s, termination=termination)
+        self._baud = baud
+        self._port: serial.SerialBase = serial.Serial()
+
+    def _connect(self) -> None:
+        try:
+            self._port = serial.serial_for_url(
+                self.address, self._baud, timeout=_QUIET_S, write_timeout=self.timeout_s
+            )
+        except ValueError as error:
+            raise ConnectionError(str(error)) from error
+        # Reopening a serial port does not discard a reply that is still on its way.
+        deadline = time.monotonic() + self.timeout_s
+        while self._was_dropped and self._port.read(4096) and time.monotonic() < deadline:
+            pass
+
+    def _disconnect(self) -> None:
+        self._port.close()
+
+    def _send(self, content: bytes) -> None:
+        self._port.write(content)
+
+    def _receive(self, count: int, timeout_s: float) -> bytes:
+        deadline = time.monotonic() + timeout_s
+        received = bytearray()
+        while len(received) < count:
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            received += self._port.read(count - len(received))
+        return bytes(received)
+
+    def _receive_line(self, timeout_s: float) -> bytes:
+        deadline = time.monotonic() + timeout_s
+        received = bytearray()
+        while not received.endswith(b"\n"):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            received += self._port.read_until(b"\n")
+        return bytes(received)

@@ -1,0 +1,5 @@
+"""Positioners."""
+
+from ._galil_dmc import GalilAxis, GalilDmc
+
+__all__ = ["GalilAxis", "GalilDmc"]
