@@ -1,0 +1,20 @@
+"""Instruments that speak the real wire protocols, and the physical scene behind them."""
+
+from ._antennas import DipoleAntenna, end_fire_probe
+from ._galil_dmc import GalilDmcSimulator
+from ._keysight_34980a import Keysight34980ASimulator
+from ._keysight_pna import KeysightPnaSimulator
+from ._scene import Feed, SphericalScene, World
+from ._server import SimulatorServer
+
+__all__ = [
+    "DipoleAntenna",
+    "Feed",
+    "GalilDmcSimulator",
+    "Keysight34980ASimulator",
+    "KeysightPnaSimulator",
+    "SimulatorServer",
+    "SphericalScene",
+    "World",
+    "end_fire_probe",
+]

@@ -1,0 +1,107 @@
+"""A Keysight 34980A mainframe with RF multiplexers and general-purpose relays."""
+
+import re
+from collections.abc import Mapping
+
+from ..model import InputError
+from ._scene import World
+from ._scpi import Request, ScpiError, ScpiSimulator
+
+RELAY_TIME_S = 0.018
+
+
+def _banks(count: int, channels: int) -> list[int]:
+    return [100 * bank + n for bank in range(1, count + 1) for n in range(1, channels + 1)]
+
+
+MODULES = {
+    "34941A": _banks(4, 4),
+    "34942A": _banks(4, 4),
+    "34946A": _banks(2, 2),
+    "34947A": _banks(3, 2),
+    "34937A": list(range(1, 33)),
+}
+_GENERAL_PURPOSE = "34937A"
+
+
+class Keysight34980ASimulator(ScpiSimulator):
+    """`modules` names the module in each slot; by default all eight hold a 34941A."""
+
+    def __init__(self, world: World, modules: Mapping[int, str] | None = None) -> None:
+        super().__init__(world, "Agilent Technologies,34980A,SIMULATED,2.43-2.42-1.19")
+        self._modules = dict(modules or dict.fromkeys(range(1, 9), "34941A"))
+        if not set(self._modules.values()) <= set(MODULES):
+            raise InputError(f"The simulated 34980A takes these modules: {', '.join(MODULES)}.")
+        self._channels = [
+            1000 * slot + number
+            for slot, module in sorted(self._modules.items())
+            for number in MODULES[module]
+        ]
+        self.reset()
+        self.on("ROUTe:CLOSe", self._close)
+        self.on("ROUTe:OPEN", self._open)
+        self.on("ROUTe:OPEN:ALL", self._open_all)
+        self.on("ROUTe:CLOSe?", lambda request: self._states(request, closed=True))
+        self.on("ROUTe:OPEN?", lambda request: self._states(request, closed=False))
+        self.on("SYSTem:CTYPe?", self._module_type)
+
+    def reset(self) -> None:
+        with self.world.changing():
+            self.world.closed_from_s = {
+                channel: 0.0
+                for channel in self._channels
+                if self._is_rf(channel) and channel % 100 == 1
+            }
+
+    def busy_until_s(self) -> float:
+        return max(self.world.closed_from_s.values(), default=0.0)
+
+    def _is_rf(self, channel: int) -> bool:
+        return self._modules[channel // 1000] != _GENERAL_PURPOSE
+
+    def _listed(self, request: Request) -> list[int]:
+        if not (match := re.fullmatch(r"\(@([\d\s,:]+)\)", request.take())):
+            raise ScpiError(-104)
+        channels: list[int] = []
+        for item in match[1].split(","):
+            ends = [end.strip() for end in item.split(":")]
+            if len(ends) > 2 or not all(re.fullmatch(r"\d{4}", end) for end in ends):
+                raise ScpiError(-104)
+            first, last = int(ends[0]), int(ends[-1])
+            if first > last or first not in self._channels or last not in self._channels:
+                raise ScpiError(-222, "channel number out of range")
+            channels += self._channels[self._channels.index(first) : self._channels.index(last) + 1]
+        return channels
+
+    def _close(self, request: Request) -> None:
+        channels, closed = self._listed(request), self.world.closed_from_s
+        with self.world.changing() as now_s:
+            for channel in channels:
+                if channel not in closed:
+                    for other in [c for c in closed if c // 100 == channel // 100]:
+                        if self._is_rf(other):
+                            del closed[other]
+                    closed[channel] = now_s + RELAY_TIME_S
+
+    def _open(self, request: Request) -> None:
+        channels = self._listed(request)
+        if any(map(self._is_rf, channels)):
+            raise ScpiError(-221, "an RF channel opens only when another in its bank closes")
+        self._release(channels)
+
+    def _open_all(self, request: Request) -> None:
+        slot = request.choice("ALL", *"12345678") if request.parameters else "ALL"
+        chosen = [channel for channel in self._channels if slot in ("ALL", str(channel // 1000))]
+        self._release([channel for channel in chosen if not self._is_rf(channel)])
+
+    def _release(self, channels: list[int]) -> None:
+        with self.world.changing():
+            for channel in channels:
+                self.world.closed_from_s.pop(channel, None)
+
+    def _states(self, request: Request, *, closed: bool) -> str:
+        states = ((c in self.world.closed_from_s) == closed for c in self._listed(request))
+        return ",".join(f"{state:d}" for state in states)
+
+    def _module_type(self, request: Request) -> str:
+        return f"Agilent Technologies,{self._modules.get(request.integer(1, 8), '0')},0,0"

@@ -1,0 +1,132 @@
+"""The physical world that the simulated instruments share."""
+
+import threading
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from ..model import Dipoles
+from ..model._arrays import ComplexArray, RealArray
+from ..model._grid import unit_vectors
+from ._antennas import DipoleAntenna
+from ._clock import Clock
+from ._motor import Motor
+
+_FREQUENCIES_AT_ONCE = 512
+
+
+class World:
+    """Time, motors and relays. Each simulator holds `lock` while it handles a command."""
+
+    def __init__(self, speedup: float = 1.0) -> None:
+        self.clock = Clock(speedup)
+        self.lock = threading.RLock()
+        self.motors: dict[str, Motor] = {}
+        # When each closed relay's contacts meet.
+        self.closed_from_s: dict[int, float] = {}
+        self.observers: list[Callable[[float], None]] = []
+
+    @contextmanager
+    def changing(self) -> Generator[float]:
+        """Yield the time, once every sweep under way has measured up to it in the old state."""
+        now_s = self.clock.now()
+        for observe in self.observers:
+            observe(now_s)
+        yield now_s
+
+
+@dataclass(frozen=True)
+class Feed:
+    """One polarisation of one probe, and the relays between it and the receiver.
+
+    `roll_deg` turns the polarisation from θ̂ toward φ̂. `gain` and `delay_s` are the channel's own.
+    """
+
+    relays: tuple[int, ...] = ()
+    angle_deg: float = 0.0
+    roll_deg: float = 0.0
+    gain: complex = 1.0
+    delay_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SphericalScene:
+    """An antenna on VNA port 1, and probes that face it, on port 2.
+
+    `gearing` gives the motor's letter and its counts per degree for each of the axes `theta`,
+    `offset`, `phi` and `polarisation` that exists. `cable_loss_db` is at 1 GHz, and grows as √f.
+    """
+
+    world: World
+    antenna: DipoleAntenna
+    probe: DipoleAntenna
+    radius_m: float
+    feeds: Sequence[Feed] = (Feed(),)
+    gearing: Mapping[str, tuple[str, float]] = field(default_factory=dict)
+    cable_loss_db: float = 0.0
+    cable_delay_s: float = 0.0
+
+    def scattering(self, frequency_hz: RealArray, time_s: RealArray) -> ComplexArray:
+        """S of shape (point, 2, 2), each point at its own frequency and moment."""
+        matrix = np.zeros((len(frequency_hz), 2, 2), complex)
+        for start in range(0, len(frequency_hz), _FREQUENCIES_AT_ONCE):
+            part = slice(start, start + _FREQUENCIES_AT_ONCE)
+            through = self._transmission(frequency_hz[part], time_s[part])
+            matrix[part, 0, 1] = matrix[part, 1, 0] = through
+        return matrix
+
+    def _transmission(self, frequency_hz: RealArray, time_s: RealArray) -> ComplexArray:
+        antenna, probe, scale = _link(self, frequency_hz.tobytes())
+        closed = self.world.closed_from_s
+        total = np.zeros(len(frequency_hz), complex)
+        for feed in self.feeds:
+            if all(relay in closed for relay in feed.relays):
+                conducts = time_s >= max((closed[relay] for relay in feed.relays), default=0)
+                channel = feed.gain * np.exp(-2j * np.pi * frequency_hz * feed.delay_s)
+                total += conducts * channel * self._reaction(antenna, probe, feed, time_s)
+        return scale * total
+
+    def _angle_deg(self, axis: str, time_s: RealArray) -> RealArray | float:
+        if axis not in self.gearing:
+            return 0.0
+        letter, counts_per_degree = self.gearing[axis]
+        return self.world.motors[letter].position(time_s) / counts_per_degree
+
+    def _reaction(
+        self, antenna: Dipoles, probe: Dipoles, feed: Feed, time_s: RealArray
+    ) -> ComplexArray:
+        """Σ moment·E over the probe's dipoles, wherever the motors have put them."""
+        theta, offset, phi, roll = (
+            self._angle_deg(axis, time_s) for axis in ("theta", "offset", "phi", "polarisation")
+        )
+        radial, theta_hat, phi_hat = unit_vectors(
+            np.full(len(time_s), feed.angle_deg) + theta + offset, phi
+        )
+        roll = np.radians(np.reshape(roll + feed.roll_deg, (-1, 1)))
+        cos, sin = np.cos(roll), np.sin(roll)
+        frame = np.stack(
+            [cos * theta_hat + sin * phi_hat, sin * theta_hat - cos * phi_hat, -radial], axis=1
+        )
+        points = self.radius_m * radial[:, None] + probe.position_m @ frame
+        return (antenna.electric_field(points) * (probe.moment_a_m @ frame)).sum(axis=(1, 2))
+
+
+@lru_cache(maxsize=64)
+def _link(scene: SphericalScene, frequencies: bytes) -> tuple[Dipoles, Dipoles, ComplexArray]:
+    """Both antennas at 1 W, and the factor from their reaction to S21 at the VNA."""
+    frequency_hz = np.frombuffer(frequencies)
+    antenna = scene.antenna.fed_with_one_watt(frequency_hz)
+    probe = scene.probe.fed_with_one_watt(frequency_hz)
+    loss = 10 ** (-scene.cable_loss_db * np.sqrt(frequency_hz / 1e9) / 20)
+    # By reciprocity, S21 = −reaction / (4 √(P₁ P₂)).
+    return antenna, probe, -0.25 * loss * np.exp(-2j * np.pi * frequency_hz * scene.cable_delay_s)
+
+
+def amplifier(frequency_hz: RealArray, time_s: RealArray) -> ComplexArray:
+    """A two-port whose four S-parameters all differ, for a VNA that is simulated alone."""
+    delay_s = np.array([[0.4e-9, 1.2e-9], [1e-9, 0.6e-9]])
+    size = np.array([[0.1, 0.01], [3.0, 0.2]])
+    return size * np.exp(-2j * np.pi * frequency_hz[:, None, None] * delay_s)
