@@ -1,0 +1,133 @@
+"""Reading a run file, whether finished, interrupted or still being written."""
+
+import json
+from collections.abc import Generator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model import InputError, Sweep
+from ..model._arrays import BoolArray, ComplexArray, RealArray
+from ..model._files import is_hdf5
+from . import _run_layout as layout
+from ._plan import ScanPlan
+
+_BYTES_AT_ONCE = 2**25
+
+
+class Run:
+    """A run file as it stood when opened. Open it again to see later points."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        if not self.path.exists():
+            raise InputError(f"{path} does not exist. Check the name and the folder.")
+        with self._opened() as file:
+            self.format_version = int(file.attrs["format_version"])
+            self.rangekit_version = str(file.attrs["rangekit_version"])
+            self.created_utc = str(file.attrs["created_utc"])
+            instruments = json.loads(file["instruments"][()])
+            self.identities: dict[str, str] = instruments["identities"]
+            self.sweep = Sweep(frequency_hz=file["frequency_hz"][()], **instruments["sweep"])
+            self.plan = ScanPlan(
+                axes=tuple(file["plan/axes"].asstr()),
+                targets=file["plan/targets"][()],
+                paths=tuple(file["plan/paths"].asstr()),
+                path_index=file["plan/path_index"][()],
+                labels={name: label[()] for name, label in file["plan/labels"].items()},
+            )
+            self.documents: dict[str, str] = {
+                name: text.asstr()[()] for name, text in file["documents"].items()
+            }
+            self.inputs: dict[str, NDArray[Any]] = {
+                name: array[()] for name, array in file["inputs"].items()
+            }
+            # Checksums first: a point that has one by now also has its data.
+            self._checksum = file[layout.CHECKSUM][()]
+            self.position: RealArray = file[layout.POSITION][()]
+            self.time_s: RealArray = file[layout.TIME][()]
+            self.log: list[tuple[float, str]] = [
+                (float(time_s), text.decode(errors="ignore"))
+                for time_s, text in file[layout.LOG][()]
+                if text
+            ]
+
+    @cached_property
+    def done(self) -> BoolArray:
+        """Which points are stored and match their checksums."""
+        done = self._checksum != 0
+        rows = max(1, _BYTES_AT_ONCE // (16 * len(self.sweep.frequency_hz)))
+        with self._opened() as file:
+            for start in range(0, len(done), rows):
+                if done[start : start + rows].any():
+                    for index, values in enumerate(
+                        file[layout.VALUES][start : start + rows], start
+                    ):
+                        parts = (values, self.position[index], self.time_s[index])
+                        found = layout.checksum(index, *(part.tobytes() for part in parts))
+                        done[index] = found == self._checksum[index]
+        return done
+
+    @property
+    def points_done(self) -> int:
+        return int(self.done.sum())
+
+    @property
+    def points_damaged(self) -> int:
+        """Points that were marked as done but no longer match their checksums."""
+        return int(np.count_nonzero(self._checksum)) - self.points_done
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.done.all())
+
+    def values(self, frequencies: slice = slice(None)) -> ComplexArray:
+        """Raw readings (point, parameter, frequency), with NaN for points that are not done."""
+        with self._opened() as file:
+            values = file[layout.VALUES][:, :, frequencies]
+        values[~self.done] = np.nan
+        return values
+
+    def info(self) -> dict[str, Any]:
+        """A summary that JSON can hold."""
+        times = self.time_s[self.done]
+        return {
+            "status": "complete" if self.is_complete else "incomplete",
+            "points_done": self.points_done,
+            "points_total": len(self.plan),
+            "points_damaged": self.points_damaged,
+            "frequency_hz": list(self.sweep.frequency_hz),
+            "created_utc": self.created_utc,
+            "duration_s": float(np.ptp(times)) if len(times) else 0.0,
+            "instruments": self.identities,
+            "log": [text for _, text in self.log],
+            "format_version": self.format_version,
+        }
+
+    @contextmanager
+    def _opened(self) -> Generator[Any]:
+        not_a_run = InputError(f"{self.path} is not a run file. Give the .h5 file of a scan.")
+        if not is_hdf5(self.path):
+            raise not_a_run
+        try:
+            with h5py.File(self.path, "r", locking=False) as file:
+                if file.attrs.get("format") != layout.FORMAT:
+                    raise not_a_run
+                if file.attrs["format_version"] > layout.VERSION:
+                    raise InputError(
+                        f"{self.path} has format version {file.attrs['format_version']}, and this "
+                        f"rangekit reads up to {layout.VERSION}. Upgrade rangekit."
+                    )
+                yield file
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{self.path} cannot be read ({error}). If it is a copy, copy it again; "
+                "if another program has it open, close that."
+            ) from error

@@ -1,0 +1,80 @@
+"""How finely a sphere must be sampled (Saccardi et al., Translated-SWE, equations 3, 5 and 6)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..model import InputError, wavenumber
+from ..model._errors import warn
+from ..model._fields import MAX_ORDER
+from ..model._units import format_frequency
+
+DEFAULT_SAFETY = 10
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`step_deg` is the coarsest step within the rule that divides 180°.
+
+    `points` counts the directions of the whole sphere at that step.
+    """
+
+    alpha: float
+    max_step_deg: float
+    step_deg: float
+    points: int
+
+
+def nyquist_sampling(
+    frequency_hz: float,
+    min_sphere_m: float,
+    *,
+    safety: int = DEFAULT_SAFETY,
+    radius_m: float | None = None,
+    center_m: Sequence[float] = (0, 0, 0),
+) -> Sampling:
+    """step ≤ α·180° / (k·min_sphere + safety), where α = 1 − |center| / radius."""
+    if not (frequency_hz > 0 and min_sphere_m > 0 and safety >= 0):
+        raise InputError(
+            "Give a frequency and a minimum sphere above zero, and a safety margin of 0 or more."
+        )
+    offset_m = math.hypot(*center_m)
+    if radius_m is None and offset_m:
+        raise InputError("A centre away from the origin needs the measurement radius. Give it.")
+    if radius_m is not None and offset_m + min_sphere_m >= radius_m:
+        raise InputError(
+            f"The minimum sphere reaches {offset_m + min_sphere_m:g} m from the origin, and the "
+            f"probe is at {radius_m:g} m. It must lie inside. Both are radii, not diameters."
+        )
+    alpha = 1 - offset_m / radius_m if radius_m else 1.0
+    orders = (wavenumber(frequency_hz) * min_sphere_m + safety) / alpha
+    if orders > MAX_ORDER:
+        raise InputError(
+            f"{format_frequency(frequency_hz)} and a minimum sphere of {min_sphere_m:g} m need "
+            f"waves up to order {orders:.0f}, and the limit is {MAX_ORDER}. Check the units."
+        )
+    intervals = max(2, math.ceil(orders - 1e-9))
+    return Sampling(alpha, 180 / orders, 180 / intervals, (intervals + 1) * 2 * intervals)
+
+
+def highest_valid_frequency_hz(
+    step_deg: float, min_sphere_m: float, *, safety: int = DEFAULT_SAFETY
+) -> float:
+    """The frequency at which `step_deg` just meets the rule; 0 if the margin alone breaks it."""
+    return max(0.0, 180 / step_deg - safety) / (wavenumber(1.0) * min_sphere_m)
+
+
+def warn_if_coarse(step_deg: float, frequency_hz: float, min_sphere_m: float, safety: int) -> None:
+    """Warn if `step_deg` breaks the rule at `frequency_hz`."""
+    needed = nyquist_sampling(frequency_hz, min_sphere_m, safety=safety)
+    if step_deg <= needed.max_step_deg * (1 + 1e-9):
+        return
+    valid_hz = highest_valid_frequency_hz(step_deg, min_sphere_m, safety=safety)
+    if not valid_hz:
+        valid_hz, safety = highest_valid_frequency_hz(step_deg, min_sphere_m, safety=0), 0
+    warn(
+        f"A step of {step_deg:.4g}° is too coarse for {format_frequency(frequency_hz)}. Its "
+        f"highest valid frequency is {format_frequency(valid_hz, 4)}, with a minimum sphere of "
+        f"{min_sphere_m:g} m and a safety margin of {safety}. "
+        f"Use {needed.step_deg:.5g}° to cover the sweep."
+    )
