@@ -1,0 +1,21 @@
+"""The command line and the report."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ._cli import main
+
+if TYPE_CHECKING:
+    from ._demo import run_demo
+    from ._report import write_report
+
+__all__ = ["main", "run_demo", "write_report"]
+
+# Loaded on first use, so that a command starts without the numerics and plots it does not need.
+_HEAVY = {"run_demo": "._demo", "write_report": "._report"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HEAVY:
+        raise AttributeError(name)
+    return getattr(import_module(_HEAVY[name], __name__), name)

@@ -1,0 +1,54 @@
+"""The `rangekit` command."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from . import _pattern_commands as patterns
+from . import _scan_commands as scans
+from ._console import guarded, tolerate_narrow_encodings
+
+_app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    scans.demo,
+    scans.init,
+    scans.check,
+    scans.run,
+    scans.info,
+    scans.report,
+    scans.simulate,
+    patterns.plan,
+    patterns.transform,
+    patterns.convert,
+    patterns.compare,
+)
+for _command in _COMMANDS:
+    _app.command()(guarded(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rangekit {version('rangekit')}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Run an antenna range: scan a near field, and turn it into a far field and a report."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, by default the one on the process's command line, and exit."""
+    tolerate_narrow_encodings()
+    _app(arguments, prog_name="rangekit")

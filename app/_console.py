@@ -1,0 +1,86 @@
+"""How commands speak: results on stdout; progress, warnings and errors on stderr."""
+
+import io
+import json
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import wraps
+from typing import Any, ParamSpec
+
+from ..model import InputError, RangekitError, RangekitWarning, parse_quantity
+from ..model._units import Quantity
+
+_Arguments = ParamSpec("_Arguments")
+_INTERRUPTED = 130
+
+
+def tolerate_narrow_encodings() -> None:
+    """A redirected stream on Windows has a code page that lacks θ and φ."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def tell(message: str) -> None:
+    # A closed terminal must not turn a message into a second failure.
+    with suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
+
+
+def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+    """Show each warning once, and end a failure with its message instead of a traceback."""
+
+    @wraps(command)
+    def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+        shown: set[str] = set()
+
+        def show(message: object, *_: object, **__: object) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                tell(f"Warning: {message}")
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", RangekitWarning)
+            warnings.showwarning = show
+            try:
+                command(*args, **kwargs)
+            except (RangekitError, OSError, MemoryError, KeyboardInterrupt) as error:
+                tell(" ".join([_headline(error), *getattr(error, "__notes__", ())]))
+                sys.exit(_INTERRUPTED if isinstance(error, KeyboardInterrupt) else 1)
+
+    return run
+
+
+def _headline(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted."
+    if isinstance(error, MemoryError):
+        return "Error: Out of memory. Use a coarser step or fewer frequencies."
+    if isinstance(error, OSError):
+        return (
+            f"Error: {error.filename or 'System'}: {error.strerror}. Check the path and its rights."
+        )
+    return f"Error: {error}"
+
+
+def quantity(flag: str, text: str, kind: Quantity) -> float:
+    try:
+        return parse_quantity(text, kind)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def optional_quantity(flag: str, text: str | None, kind: Quantity) -> float | None:
+    return None if text is None else quantity(flag, text, kind)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_rows(rows: Mapping[str, object]) -> None:
+    width = max(map(len, rows))
+    for name, value in rows.items():
+        print(f"{name:<{width}}  {value}", flush=True)

@@ -1,0 +1,32 @@
+"""The main job from end to end, on the multi-probe template."""
+
+import tempfile
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from ..acquisition import Consumer
+from ..formats import read_field_csv
+from ..procedures import exact_far_field, run_procedure, write_template
+from ..processing import enl_db
+from ._report import write_report
+
+
+def fresh_folder() -> Path:
+    """A name in the working folder that no earlier demo has used."""
+    names = (Path("rangekit-demo" + f"-{number}" * (number > 1)) for number in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def run_demo(folder: Path | str, *, consumers: Sequence[Consumer] = ()) -> dict[float, float]:
+    """Leave run.h5, its far field and report.html in `folder`. Returns ENL in dB by frequency."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        station, procedure, _ = write_template("multi-probe", scratch)
+        outcome = run_procedure(procedure, folder / "run.h5", consumers=consumers)
+        assert outcome.far_field, "the template asks for a far field"
+        far = read_field_csv(outcome.far_field)
+        exact = exact_far_field(station, far.frequency_hz, far.grid)
+    write_report(outcome.run, folder / "report.html", measurement=outcome.measurement)
+    return dict(zip(far.frequency_hz.tolist(), enl_db(exact, far).tolist(), strict=True))

@@ -1,0 +1,145 @@
+"""Commands that work with stations, procedures and runs. Each imports only what it needs."""
+
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..model import InputError
+from ..model._units import format_duration, format_frequency
+from ._console import print_json, print_rows, tell
+
+_Procedure = Annotated[Path, Argument(metavar="PROCEDURE.toml")]
+_RunFile = Annotated[Path, Argument(metavar="RUN.h5")]
+
+
+def demo(
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: a new folder named rangekit-demo.")
+    ] = None,
+) -> None:
+    """Scan a simulated vehicle on a multi-probe arch, and report its far field."""
+    from ._demo import fresh_folder, run_demo
+    from ._progress import ScanProgress
+
+    folder = out or fresh_folder()
+    with ScanProgress() as progress:
+        enl_db = run_demo(folder, consumers=[progress])
+    print(f"ENL against the exact far field: {max(enl_db.values()):.1f} dB at worst")
+    print_rows({f"  {format_frequency(f)}": f"{enl:.1f} dB" for f, enl in enl_db.items()})
+    print_rows({"Run": folder / "run.h5", "Report": folder / "report.html"})
+
+
+def init(
+    template: Annotated[str, Argument(metavar="TEMPLATE", help="spherical or multi-probe")],
+    folder: Annotated[Path, Argument(metavar="DIR")],
+) -> None:
+    """Write commented station and procedure files for a simulated range."""
+    from ..procedures import write_template
+
+    for path in write_template(template, folder):
+        print(path)
+
+
+def check(procedure: _Procedure) -> None:
+    """Check files, instruments, limits and disk, and forecast the scan. Moves nothing."""
+    from ..procedures import check_procedure
+
+    forecast = check_procedure(procedure)
+    theta, phi = forecast.grid.theta_deg, forecast.grid.phi_deg
+    print_rows(
+        {
+            **forecast.identities,
+            **{
+                f"axis {name}": f"{low:.6g}° to {high:.6g}°, within limits"
+                for name, (low, high) in forecast.travel_deg.items()
+            },
+            "grid": f"{len(theta)} θ ({theta[0]:.4g}° to {theta[-1]:.4g}°) × {len(phi)} φ",
+            "points": f"{forecast.points:,} sweeps of {forecast.frequencies:,} frequencies",
+            "duration": format_duration(forecast.duration_s)
+            + " on real hardware" * forecast.is_simulated,
+            "disk": f"{forecast.size_bytes / 1e6:,.1f} MB, of {forecast.free_bytes / 1e9:,.1f} GB "
+            "free in this folder",
+        }
+    )
+
+
+def run(
+    procedure: _Procedure,
+    out: Annotated[Path, Option(metavar="RUN.h5", help="A new file. Results go beside it.")],
+) -> None:
+    """Run a procedure: scan, store, transform and report."""
+    from ..procedures import channel_calibration, run_procedure
+    from ..procedures._scan import noting_that_it_is_stored
+    from ._progress import ScanProgress
+    from ._report import write_report
+
+    with ScanProgress() as progress:
+        outcome = run_procedure(procedure, out, consumers=[progress])
+    if outcome.report:
+        with noting_that_it_is_stored(out):
+            write_report(outcome.run, outcome.report, measurement=outcome.measurement)
+    written = {"Run": out, "Far field": outcome.far_field, "Report": outcome.report}
+    print_rows({name: path for name, path in written.items() if path})
+    if outcome.measurement is None:
+        channel_calibration(outcome.run).check()
+
+
+def info(
+    run_file: _RunFile,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say how far a run got, and with which instruments."""
+    from ..acquisition import Run
+
+    summary = Run(run_file).info()
+    if as_json:
+        print_json(summary)
+        return
+    frequency_hz = summary["frequency_hz"]
+    damaged = f", {summary['points_damaged']:,} damaged" * bool(summary["points_damaged"])
+    print_rows(
+        {
+            "status": summary["status"],
+            "points": f"{summary['points_done']:,} of {summary['points_total']:,}{damaged}",
+            "frequencies": f"{len(frequency_hz):,}, {format_frequency(frequency_hz[0])} to "
+            + format_frequency(frequency_hz[-1]),
+            "started": summary["created_utc"],
+            "duration": format_duration(summary["duration_s"]),
+            **summary["instruments"],
+            "log": " ".join(summary["log"]) or "No end is logged: still running, or killed.",
+        }
+    )
+
+
+def report(run_file: _RunFile, out: Annotated[Path, Option(metavar="REPORT.html")]) -> None:
+    """Write a run's report: one HTML file that needs no network."""
+    from ..acquisition import Run
+    from ._report import write_report
+
+    write_report(Run(run_file), out)
+
+
+def simulate(
+    station: Annotated[Path | None, Argument(metavar="[STATION.toml]")] = None,
+    model: Annotated[
+        str | None, Option(help="One instrument: keysight-pna, galil-dmc or keysight-34980a.")
+    ] = None,
+    port: Annotated[int, Option(help="The first of consecutive ports; 0 takes free ones.")] = 0,
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+) -> None:
+    """Serve simulated instruments to other programs, until Ctrl-C."""
+    from ..procedures import serve_model, serve_station
+
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        if station and not model:
+            print_rows(stack.enter_context(serve_station(station, port=port, host=host)))
+        elif model and not station:
+            print_rows({model: stack.enter_context(serve_model(model, port=port, host=host))})
+        else:
+            raise InputError("Give either a station file or --model.")
+        tell("Serving. Press Ctrl-C to stop.")
+        while True:
+            time.sleep(3600)

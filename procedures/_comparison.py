@@ -1,0 +1,112 @@
+"""How far one pattern file is from another."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..formats import read_pattern
+from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
+from ..model._arrays import IntArray, RealArray
+from ..model._errors import warn
+from ..model._fields import are_placeholders, match_frequencies
+from ..model._files import is_hdf5
+from ..model._units import format_frequency
+from ..processing import enl_db, expand_far_field, far_field, pattern_figures
+from ._pattern_files import as_waves
+
+_Pattern = SphericalField | SphericalWaves
+_SAME_ANGLE_DEG = 1e-4
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One frequency, over `points` directions. Directivity needs two whole spheres."""
+
+    frequency_hz: float
+    points: int
+    enl_mean_db: float
+    enl_rms_db: float
+    peak_directivity_difference_db: float | None
+
+
+def compare(reference: Path | str, other: Path | str) -> list[Difference]:
+    """Compare `other` with `reference` at each frequency they share, with nothing fitted.
+
+    Where one grid is part of the other, that part is used. Otherwise `other` is resampled.
+    """
+    reference, other = Path(reference), Path(other)
+    truth, trial = _shared_frequencies(reference, _read(reference), other, _read(other))
+    peaks = _peaks_dbi(truth), _peaks_dbi(trial)
+    truth, trial = _on_one_grid(truth, other, trial)
+    mean, rms = enl_db(truth, trial, "mean"), enl_db(truth, trial, "rms")
+    return [
+        Difference(
+            float(frequency_hz),
+            truth.e_theta[0].size,
+            float(mean[index]),
+            float(rms[index]),
+            peaks[1][index] - peaks[0][index] if peaks[0] and peaks[1] else None,
+        )
+        for index, frequency_hz in enumerate(truth.frequency_hz)
+    ]
+
+
+def _read(path: Path) -> _Pattern:
+    if is_hdf5(path):
+        raise InputError(f"{path} is a run. Get its far field with `rangekit transform` first.")
+    return read_pattern(path)
+
+
+def _shared_frequencies(
+    reference: Path, truth: _Pattern, other: Path, trial: _Pattern
+) -> tuple[_Pattern, _Pattern]:
+    wanted, available = truth.frequency_hz, trial.frequency_hz
+    if len(wanted) == len(available) and (are_placeholders(wanted) or are_placeholders(available)):
+        return truth, trial
+    rows = match_frequencies(wanted, available)
+    if (rows < 0).all():
+        raise InputError(
+            f"The files share no frequency: {reference} starts at {format_frequency(wanted[0])} "
+            f"and {other} at {format_frequency(available[0])}. Compare patterns of the same sweep."
+        )
+    if (rows < 0).any():
+        warn(f"{other} lacks {(rows < 0).sum()} of the reference's frequencies. They are left out.")
+    return truth.select(np.flatnonzero(rows >= 0)), trial.select(rows[rows >= 0])
+
+
+def _peaks_dbi(pattern: _Pattern) -> list[float]:
+    try:
+        waves = pattern if isinstance(pattern, SphericalWaves) else expand_far_field(pattern)
+    except InputError:  # Part of a sphere has no directivity.
+        return []
+    return [figures.peak_directivity_dbi for figures in pattern_figures(waves)]
+
+
+def _places(wanted: RealArray, available: RealArray) -> IntArray | None:
+    places = np.abs(wanted[:, None] - available).argmin(axis=1)
+    return places if np.abs(available[places] - wanted).max() <= _SAME_ANGLE_DEG else None
+
+
+def _part(field: SphericalField, grid: SphericalGrid) -> SphericalField | None:
+    rings = _places(grid.theta_deg, field.grid.theta_deg)
+    columns = _places(grid.phi_deg, field.grid.phi_deg)
+    if rings is None or columns is None:
+        return None
+    e_theta, e_phi = (values[:, rings][:, :, columns] for values in (field.e_theta, field.e_phi))
+    return SphericalField(field.frequency_hz, grid, e_theta, e_phi)
+
+
+def _on_one_grid(
+    truth: _Pattern, other: Path, trial: _Pattern
+) -> tuple[SphericalField, SphericalField]:
+    if isinstance(truth, SphericalWaves):
+        if isinstance(trial, SphericalField):
+            return far_field(truth, trial.grid), trial
+        truth = far_field(truth, SphericalGrid.regular(180 / max(truth.max_n + 1, 36)))
+    if isinstance(trial, SphericalField):
+        if part := _part(trial, truth.grid):
+            return truth, part
+        if part := _part(truth, trial.grid):
+            return part, trial
+    return truth, far_field(as_waves(other, trial), truth.grid)

@@ -1,0 +1,115 @@
+"""Jobs that end in a pattern file: transform and convert."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from ..acquisition import Run
+from ..formats import read_pattern, write_cut, write_field_csv, write_sph
+from ..formats._cut import Components
+from ..formats._detect import output_format
+from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
+from ..model._errors import warn
+from ..model._fields import are_placeholders
+from ..model._files import is_hdf5, require_writable
+from ..processing import expand_far_field, far_field
+from ..processing._diagnosis import diagnose_far_field
+from ._measurement import Measurement, measurement_of, parts, require_no_missing_ring
+
+_DEFAULT_STEP_DEG = 1.0
+
+
+def require_output(out: Path, *sources: Path | str | None) -> None:
+    """Raise, before any long work, if `out` cannot be written or would replace an input."""
+    output_format(out)
+    require_writable(out, replace=True)
+    for source in sources:
+        if source and out.exists() and Path(source).exists() and out.samefile(source):
+            raise InputError(f"{out} is also an input, and is never overwritten. Choose another.")
+
+
+def _write_fields(out: Path, fields: Iterable[SphericalField], components: Components) -> None:
+    if output_format(out) == "cut":
+        write_cut(out, fields, components=components)
+    else:
+        write_field_csv(out, fields)
+
+
+def _write_waves(
+    out: Path, sweep: Iterable[SphericalWaves], grid: SphericalGrid, components: Components
+) -> None:
+    def fields() -> Iterator[SphericalField]:
+        for waves in sweep:
+            for part in parts(len(waves.frequency_hz), grid):
+                yield far_field(waves.select(part), grid)
+
+    if output_format(out) == "sph":
+        write_sph(out, sweep)
+    else:
+        _write_fields(out, fields(), components)
+
+
+def _require_components(out: Path, components: Components) -> None:
+    if components != "theta-phi" and output_format(out) != "cut":
+        raise InputError(f"Only a .cut file holds {components} components. End the name in .cut.")
+
+
+def write_far_field(
+    measurement: Measurement,
+    out: Path | str,
+    *,
+    step_deg: float | None = None,
+    components: Components = "theta-phi",
+) -> None:
+    """Transform into a .csv, .cut or .sph file. The default step is the scan's."""
+    out = Path(out)
+    _require_components(out, components)
+    grid = measurement.default_grid if step_deg is None else SphericalGrid.regular(step_deg)
+    _write_waves(out, (part.waves for part in measurement.expansions()), grid, components)
+
+
+def as_waves(path: Path, pattern: SphericalField | SphericalWaves) -> SphericalWaves:
+    if isinstance(pattern, SphericalWaves):
+        return pattern
+    require_no_missing_ring(path, pattern)
+    waves = expand_far_field(pattern)
+    for message in diagnose_far_field(waves):
+        warn(f"{path}: {message}")
+    return waves
+
+
+def convert(
+    source: Path | str,
+    out: Path | str,
+    *,
+    step_deg: float | None = None,
+    frequency_hz: Sequence[float] | None = None,
+    components: Components = "theta-phi",
+) -> None:
+    """Rewrite a pattern in the format of `out`, or export a run's calibrated near field.
+
+    `step_deg` resamples through spherical waves; a .sph file is sampled at 1° without it.
+    `frequency_hz` labels the patterns of a .sph or .cut file.
+    """
+    source, out = Path(source), Path(out)
+    require_output(out, source)
+    _require_components(out, components)
+    if is_hdf5(source):
+        if output_format(out) != "csv" or step_deg is not None or frequency_hz is not None:
+            raise InputError(
+                "A run converts only to a CSV of its near field, as measured. "
+                "For a far field, use `rangekit transform`."
+            )
+        run = measurement_of(Run(source))
+        write_field_csv(out, map(run.near_field, parts(len(run.frequency_hz), run.grid)))
+        return
+    grid = SphericalGrid.regular(_DEFAULT_STEP_DEG if step_deg is None else step_deg)
+    pattern = read_pattern(source, frequency_hz=frequency_hz)
+    if isinstance(pattern, SphericalField) and step_deg is None and output_format(out) != "sph":
+        _write_fields(out, [pattern], components)
+    else:
+        _write_waves(out, [as_waves(source, pattern)], grid, components)
+    if are_placeholders(pattern.frequency_hz):
+        warn(
+            f"{source} states no frequency, so {out} numbers its {len(pattern.frequency_hz)} "
+            "pattern(s) 1 Hz, 2 Hz and so on. Give the real ones with --frequency."
+        )

@@ -1,0 +1,123 @@
+"""From a procedure file to everything a scan needs, without touching an instrument."""
+
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..acquisition import (
+    Run,
+    ScanPlan,
+    arch_plan,
+    calibration_plan,
+    nyquist_sampling,
+    two_axis_plan,
+)
+from ..acquisition._sampling import warn_if_coarse
+from ..acquisition._spherical import plan_grid
+from ..model import InputError, Sweep
+from ..model._arrays import RealArray
+from ..model._errors import warn
+from ..simulators import DipoleAntenna
+from ..simulators._antennas import tilted_dipole
+from ._calibration import expected_readings, gains_for, reference_waves
+from ._measurement import UNCALIBRATED_ARCH
+from ._probe import resolve_probe, simulated_probe
+from ._procedure import Procedure, ScanSection
+from ._record import Setup
+from ._simulation import simulated_antenna
+from ._station import SIMULATED, Station
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """`antenna` is what the simulators measure, if the station is simulated."""
+
+    procedure: Procedure
+    plan: ScanPlan
+    sweep: Sweep
+    setup: Setup
+    antenna: DipoleAntenna
+
+    @property
+    def frequency_hz(self) -> RealArray:
+        return np.array(self.sweep.frequency_hz)
+
+    @property
+    def documents(self) -> dict[str, str]:
+        """The files as written, and every setting with its default filled in."""
+        procedure = self.procedure
+        unused = set() if procedure.station.is_simulated else {"simulation"}
+        settings = {
+            "procedure": procedure.settings.model_dump(exclude_none=True),
+            "station": procedure.station.model_dump(exclude_none=True, exclude=unused),
+        }
+        return procedure.texts | self.setup.documents | {"settings.json": json.dumps(settings)}
+
+    def calibrated_by(self, run: Run) -> "Prepared":
+        gain = gains_for(self.setup, self.frequency_hz, self.sweep.parameters[0], run)
+        return replace(self, setup=replace(self.setup, channel_gain=gain))
+
+
+def _spherical_plan(station: Station, scan: ScanSection, highest_hz: float) -> ScanPlan:
+    geometry = station.geometry
+    rule = nyquist_sampling(
+        highest_hz, scan.min_sphere_m, safety=scan.safety, radius_m=geometry.radius_m
+    )
+    step_deg = scan.step_deg or rule.step_deg
+    if geometry.probe_angles_deg:
+        plan = arch_plan(
+            station.axes,
+            geometry.probe_angles_deg,
+            step_deg=step_deg,
+            oversampling=scan.oversampling,
+            theta_max_deg=scan.theta_max_deg,
+        )
+    elif scan.oversampling is not None:
+        raise InputError("scan.oversampling is for an arch. Remove it, and set scan.step instead.")
+    else:
+        plan = two_axis_plan(station.axes, step_deg=step_deg, theta_max_deg=scan.theta_max_deg)
+    coarsest_deg = max(step_deg, plan_grid(plan).theta_step_deg)
+    warn_if_coarse(coarsest_deg, highest_hz, scan.min_sphere_m, scan.safety)
+    return plan
+
+
+def prepare(procedure: Procedure) -> Prepared:
+    """Raises for anything in the files that would spoil the scan or its processing."""
+    settings, station = procedure.settings, procedure.station
+    sweep, geometry = settings.sweep.sweep, station.geometry
+    frequency_hz = np.array(sweep.frequency_hz)
+    if settings.scan:
+        plan = _spherical_plan(station, settings.scan, frequency_hz[-1])
+    else:
+        plan = calibration_plan(station.axes, geometry.probe_angles_deg)
+    if station.probe.pattern == SIMULATED:
+        probe = simulated_probe(station.simulation.probe_length_m, frequency_hz)
+    else:
+        probe = resolve_probe(station.probe.pattern, frequency_hz, procedure.station_folder)
+    setup = Setup(
+        kind=settings.kind,
+        name=settings.name,
+        radius_m=geometry.radius_m,
+        conjugate=station.vna.conjugate,
+        channels=list(geometry.channels),
+        probe_angles_deg=geometry.probe_angles_deg,
+        min_sphere_m=settings.scan.min_sphere_m if settings.scan else None,
+        probe=probe.coefficients if probe else None,
+    )
+    antenna = simulated_antenna(station)
+    if reference := settings.reference:
+        waves = reference_waves(reference, frequency_hz, procedure.folder)
+        expected_readings(plan, setup, waves, probe)
+        if reference.pattern == "dipole":
+            antenna = tilted_dipole(reference.tilt_deg)
+        return Prepared(
+            procedure, plan, sweep, replace(setup, reference=waves.coefficients), antenna
+        )
+    prepared = Prepared(procedure, plan, sweep, setup, antenna)
+    calibration = station.probe.calibration
+    if calibration is None and geometry.kind == "arch":
+        warn(UNCALIBRATED_ARCH)
+    if calibration is None or calibration == SIMULATED:
+        return prepared
+    return prepared.calibrated_by(Run(procedure.station_folder / calibration))

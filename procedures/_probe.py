@@ -1,0 +1,64 @@
+"""A probe as users name it: "ideal", a waveguide, or a pattern file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..formats import read_pattern
+from ..model import InputError, SphericalGrid, SphericalWaves, parse_quantity, wavenumber
+from ..model._arrays import RealArray
+from ..processing import expand_far_field, pattern_probe, waveguide_probe
+from ..processing._settings import orders_for_six_digits
+from ..simulators import end_fire_probe
+
+_INCH_M = 0.0254
+# Inner width and height of the EIA sizes, in inches. Most are twice as wide as high.
+_WAVEGUIDES = {
+    size: (size / 100, size / 200)
+    for size in (2300, 2100, 1800, 1500, 1150, 975, 770, 650, 510, 430, 340, 229, 159, 75, 51, 34)
+} | {
+    284: (2.84, 1.34),
+    187: (1.872, 0.872),
+    137: (1.372, 0.622),
+    112: (1.122, 0.497),
+    90: (0.9, 0.4),
+    62: (0.622, 0.311),
+    42: (0.42, 0.17),
+    28: (0.28, 0.14),
+    22: (0.224, 0.112),
+    19: (0.188, 0.094),
+    15: (0.148, 0.074),
+    12: (0.122, 0.061),
+    10: (0.1, 0.05),
+}
+
+
+def resolve_probe(name: str, frequency_hz: RealArray, folder: Path) -> SphericalWaves | None:
+    """None is the ideal probe. A file is sought in `folder`."""
+    if name == "ideal":
+        return None
+    if match := re.fullmatch(r"WR-?(\d+)", name, re.IGNORECASE):
+        if int(match[1]) not in _WAVEGUIDES:
+            raise InputError(
+                f"{name} is not a known size. Give its inner sides: waveguide:22.86mm,10.16mm"
+            )
+        width_m, height_m = (_INCH_M * side for side in _WAVEGUIDES[int(match[1])])
+    elif match := re.fullmatch(r"waveguide:([^,]+),([^,]+)", name):
+        width_m, height_m = (parse_quantity(side, "length") for side in match.groups())
+    elif (folder / name).exists():
+        return pattern_probe(read_pattern(folder / name), frequency_hz)
+    else:
+        raise InputError(
+            f"The probe's pattern file {folder / name} does not exist. Name a file, or write "
+            "ideal, a size such as WR-90, or inner sides as in waveguide:22.86mm,10.16mm"
+        )
+    return waveguide_probe(frequency_hz, width_m=width_m, height_m=height_m)
+
+
+def simulated_probe(length_m: float, frequency_hz: RealArray) -> SphericalWaves:
+    """The simulated probe, known only through its far field, as a real one would be."""
+    orders = orders_for_six_digits(wavenumber(frequency_hz) * length_m / 2).max()
+    grid = SphericalGrid(np.linspace(0, 180, 2 * orders + 1), np.arange(8) * 45.0)
+    pattern = end_fire_probe(length_m).as_probe(frequency_hz).far_field(grid)
+    return pattern_probe(expand_far_field(pattern).truncated(2 * orders, 1), frequency_hz)

@@ -1,0 +1,114 @@
+"""The procedure file: what to measure on a station, and what to make of it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from ..acquisition._sampling import DEFAULT_SAFETY
+from ..model import InputError, SphericalGrid, Sweep
+from ._station import Station
+from ._toml import Angle, Frequency, Length, Power, Section, Version, load_toml
+
+
+def _exact_step(step_deg: float) -> float:
+    return float(SphericalGrid.regular(step_deg).theta_deg[1])
+
+
+_Step = Annotated[Angle, AfterValidator(_exact_step)]
+
+
+class SweepSection(Section):
+    frequencies_hz: list[Frequency] | None = Field(None, alias="frequencies", min_length=1)
+    start_hz: Frequency | None = Field(None, alias="start")
+    stop_hz: Frequency | None = Field(None, alias="stop")
+    points: int | None = Field(None, ge=1, le=1_000_000)
+    if_bandwidth_hz: Frequency = Field(1e3, alias="if_bandwidth")
+    power_dbm: Power = Field(-10.0, alias="power")
+    parameter: str = "S21"
+
+    @model_validator(mode="after")
+    def _is_a_sweep(self) -> Self:
+        _ = self.sweep
+        return self
+
+    @property
+    def sweep(self) -> Sweep:
+        start, stop, points = self.start_hz, self.stop_hz, self.points
+        if self.frequencies_hz and not (start or stop or points):
+            frequency_hz = sorted(self.frequencies_hz)
+        elif start and stop and points and not self.frequencies_hz:
+            if start > stop or (points == 1) != (start == stop):
+                raise InputError("stop must be above start, or equal to it with points = 1.")
+            frequency_hz = np.linspace(start, stop, points)
+        else:
+            raise InputError("give either a list of frequencies, or start, stop and points.")
+        return Sweep(
+            frequency_hz=tuple(frequency_hz),
+            if_bandwidth_hz=self.if_bandwidth_hz,
+            power_dbm=self.power_dbm,
+            parameters=(self.parameter,),
+        )
+
+
+class ScanSection(Section):
+    min_sphere_m: Length = Field(alias="min_sphere")
+    safety: int = Field(DEFAULT_SAFETY, ge=0, le=1000)
+    step_deg: _Step | None = Field(None, alias="step")
+    oversampling: int | None = Field(None, ge=1, le=200)
+    theta_max_deg: Angle = Field(180.0, alias="theta_max", gt=0, le=180)
+
+
+class ReferenceSection(Section):
+    pattern: str = "dipole"
+    tilt_deg: Angle = Field(45.0, alias="tilt")
+
+
+class ResultsSection(Section):
+    far_field: Literal["csv", "csv.gz", "cut", "sph", "none"] = "csv"
+    step_deg: _Step | None = Field(None, alias="step")
+    report: bool = True
+
+
+class ProcedureSettings(Section):
+    version: Version = 1
+    kind: Literal["spherical", "probe-calibration"]
+    name: str = ""
+    station: str
+    sweep: SweepSection
+    scan: ScanSection | None = None
+    reference: ReferenceSection | None = None
+    results: ResultsSection = ResultsSection.model_validate({})
+
+    @model_validator(mode="after")
+    def _sections_suit_the_kind(self) -> Self:
+        needed, unused = (
+            ("scan", "reference") if self.kind == "spherical" else ("reference", "scan")
+        )
+        if getattr(self, needed) is None:
+            raise InputError(f"[{needed}] is missing, and a {self.kind} procedure needs it.")
+        if getattr(self, unused) is not None:
+            raise InputError(f"[{unused}] has no use in a {self.kind} procedure. Remove it.")
+        return self
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """A procedure with its station. Each file names other files relative to its own folder."""
+
+    settings: ProcedureSettings
+    station: Station
+    folder: Path
+    station_folder: Path
+    texts: dict[str, str]
+
+
+def load_procedure(path: Path | str) -> Procedure:
+    path = Path(path)
+    settings, text = load_toml(path, ProcedureSettings)
+    station_path = path.parent / settings.station
+    station, station_text = load_toml(station_path, Station)
+    texts = {"procedure.toml": text, "station.toml": station_text}
+    return Procedure(settings, station, path.parent, station_path.parent, texts)

@@ -1,0 +1,67 @@
+"""What a run file keeps so that it can be processed with no other file at hand."""
+
+import json
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..acquisition import Run
+from ..model import InputError, SphericalWaves
+from ..model._arrays import ComplexArray, RealArray
+
+_DOCUMENT = "setup.json"
+_ARRAYS = ("probe", "reference", "channel_gain")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Setup:
+    """`probe` and `reference` are wave coefficients; `channel_gain` is (channel, frequency)."""
+
+    kind: str
+    name: str
+    radius_m: float
+    conjugate: bool
+    channels: list[str]
+    probe_angles_deg: list[float] | None
+    min_sphere_m: float | None = None
+    probe: ComplexArray | None = None
+    reference: ComplexArray | None = None
+    channel_gain: ComplexArray | None = None
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        if _DOCUMENT not in run.documents:
+            raise InputError(
+                f"{run.path} was not made from a procedure file, so its geometry is unknown. "
+                "Read it with rangekit.acquisition.Run."
+            )
+        arrays: dict[str, Any] = {name: run.inputs[name] for name in _ARRAYS if name in run.inputs}
+        return cls(**json.loads(run.documents[_DOCUMENT]), **arrays)
+
+    @property
+    def documents(self) -> dict[str, str]:
+        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _ARRAYS}
+        return {_DOCUMENT: json.dumps(plain)}
+
+    @property
+    def inputs(self) -> dict[str, NDArray[Any]]:
+        return {name: getattr(self, name) for name in _ARRAYS if getattr(self, name) is not None}
+
+    def probe_waves(self, frequency_hz: RealArray) -> SphericalWaves | None:
+        return None if self.probe is None else SphericalWaves(frequency_hz, self.probe)
+
+
+def frequencies_of(run: Run) -> RealArray:
+    return np.array(run.sweep.frequency_hz)
+
+
+def require_complete(run: Run) -> None:
+    if not run.is_complete:
+        damaged = f" ({run.points_damaged:,} are damaged)" if run.points_damaged else ""
+        raise InputError(
+            f"{run.path} holds {run.points_done:,} of {len(run.plan):,} points{damaged}, and a "
+            "result from part of a scan would be wrong. Let the scan finish, or run it again; "
+            "`rangekit report` shows what was measured."
+        )

@@ -1,0 +1,90 @@
+"""Reading station and procedure files, with one clear message for the first mistake."""
+
+import difflib
+import tomllib
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from ..formats._text import read_text
+from ..model import InputError, parse_quantity
+
+_VERSION = 1
+
+
+def _known_version(version: int) -> int:
+    if version != _VERSION:
+        raise InputError(f"This rangekit reads version {_VERSION}. Upgrade it to read this file.")
+    return version
+
+
+Version = Annotated[int, AfterValidator(_known_version)]
+Frequency = Annotated[
+    float, BeforeValidator(partial(parse_quantity, kind="frequency")), Field(gt=0)
+]
+Coordinate = Annotated[float, BeforeValidator(partial(parse_quantity, kind="length"))]
+Length = Annotated[Coordinate, Field(gt=0)]
+Angle = Annotated[float, BeforeValidator(partial(parse_quantity, kind="angle"))]
+Duration = Annotated[float, BeforeValidator(partial(parse_quantity, kind="time")), Field(ge=0)]
+Power = Annotated[float, BeforeValidator(partial(parse_quantity, kind="power"))]
+Decibels = Annotated[float, BeforeValidator(partial(parse_quantity, kind="ratio")), Field(ge=0)]
+
+
+class Section(BaseModel):
+    """A table whose keys are all known. Quantities are SI, with angles in degrees."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in table if isinstance(table, dict) else ():
+            if key not in known:
+                close = difflib.get_close_matches(key.lower(), known, n=1)
+                remedy = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(known)}."
+                raise InputError(f"unknown key {key!r}. {remedy}")
+        return table
+
+
+_Section = TypeVar("_Section", bound=Section)
+
+
+def load_toml(path: Path, schema: type[_Section]) -> tuple[_Section, str]:
+    """The file's settings, and its text."""
+    text = read_text(path)
+    try:
+        return schema.model_validate(tomllib.loads(text)), text
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put straight quotes round text and round any "
+            'value with a unit, as in "2.4 GHz", and write paths with forward slashes.'
+        ) from None
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error.errors()[0])}") from None
+
+
+def _explain(problem: Any) -> str:
+    key = "".join(
+        f" (item {part + 1})" if isinstance(part, int) else f".{part}"
+        for part in problem["loc"]
+        if part != "[key]"
+    ).lstrip(".")
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if problem["type"] == "value_error":
+        return f"{key}{': ' * bool(key)}{problem['ctx']['error']}"
+    wanted = problem["msg"].split(" after validation")[0].replace("Input", "It")
+    if problem["type"] in ("model_type", "dict_type"):
+        wanted = f"It should be a table: [{key}]"
+    return f"{key} is {repr(problem['input'])[:60]}. {wanted}."
