@@ -7,10 +7,10 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-# Wide enough for BLAS to run near its peak, and small enough to stay in the processor's cache.
-_BATCH_FREQUENCIES = 8
-_BATCH_BYTES = 40 * 2**20
-_MOST_THREADS = 8
+# At 32 frequencies the matrix products run near BLAS's peak. A thread holds about three batches.
+_BATCH_FREQUENCIES = 32
+_BATCH_BYTES = 64 * 2**20
+_MOST_THREADS = 4
 
 
 @cache
@@ -22,10 +22,11 @@ def for_each_batch(
     work: Callable[[slice], None], frequencies: int, directions: int, threads: int | None
 ) -> None:
     """Call `work` with slices that together cover `frequencies`."""
-    size = max(1, min(_BATCH_FREQUENCIES, _BATCH_BYTES // (32 * directions)))
+    threads = threads or min(os.cpu_count() or 1, _MOST_THREADS)
+    share = -(-frequencies // threads)
+    size = max(1, min(share, _BATCH_FREQUENCIES, _BATCH_BYTES // (32 * directions)))
     batches = [slice(start, start + size) for start in range(0, frequencies, size)]
-    threads = min(threads or min(os.cpu_count() or 1, _MOST_THREADS), len(batches))
-    if threads <= 1:
+    if min(threads, len(batches)) <= 1:
         for batch in batches:
             work(batch)
         return

@@ -92,8 +92,10 @@ class _Analysis:
 
         def work(batch: slice) -> None:
             kept_n = self.spectrum.kept_n[batch]
+            correction = self._correction(batch, kept_n)
             spectra = spectra_of(self.near.select(batch), centre)
-            coefficients = analyse(spectra, self.resolution, self._correction(batch, kept_n))
+            coefficients = analyse(spectra, self.resolution, correction)
+            del spectra  # Synthesis is about to need as much again.
             self._record_power(batch, coefficients)
             coefficients = coefficients[:, centre - max_m : centre + max_m + 1, : max_n + 1]
             for column, n in enumerate(kept_n):
@@ -113,13 +115,18 @@ class _Analysis:
             warn(message)
 
     def _record_power(self, batch: slice, coefficients: ComplexArray) -> None:
+        centre, max_n = self.resolution.max_m, self.resolution.max_n
         parts = coefficients.view(float)
-        power = np.einsum("smnf,smnf->mnf", parts, parts)
-        by_n, by_m = (0.5 * (part[:, ::2] + part[:, 1::2]) for part in (power.sum(0), power.sum(1)))
-        centre = self.resolution.max_m
-        by_m[centre + 1 :] += by_m[:centre][::-1]
-        self.spectrum.power_by_n[batch] = by_n.T
-        self.spectrum.power_by_m[batch] = by_m[centre:].T
+        by_n = np.zeros((max_n + 1, parts.shape[-1]))
+        by_m = np.empty((centre + 1, parts.shape[-1]))
+        for m in range(centre + 1):
+            # Only n ≥ |m| holds anything, which is half of the array.
+            signed = parts[:, centre - m : centre + m + 1 : max(1, 2 * m), m:]
+            power = np.einsum("smnf,smnf->nf", signed, signed)
+            by_n[m:] += power
+            by_m[m] = power.sum(axis=0)
+        for out, sums in ((self.spectrum.power_by_n, by_n), (self.spectrum.power_by_m, by_m)):
+            out[batch] = 0.5 * (sums[:, ::2] + sums[:, 1::2]).T
 
     def _correction(self, batch: slice, kept_n: IntArray) -> ComplexArray:
         frequency_hz: RealArray = self.near.frequency_hz[batch]

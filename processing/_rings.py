@@ -4,6 +4,7 @@ Spectra have the shape (spin, m, θ, frequency). With frequency last, the θ hal
 product over a whole batch.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +13,8 @@ import scipy.fft
 
 from ..model import InputError, SphericalField, SphericalGrid
 from ..model._arrays import ComplexArray, RealArray
+
+_SCRATCH_BYTES = 2**20
 
 
 def highest_m(grid: SphericalGrid) -> int:
@@ -27,21 +30,31 @@ def highest_m(grid: SphericalGrid) -> int:
     return (len(grid.phi_deg) - 1) // 2
 
 
+def _ring_groups(frequencies: int, rings: int, count: int) -> Iterator[tuple[slice, ComplexArray]]:
+    """A few rings at a time, with scratch space (spin, frequency, ring, φ) that stays in cache."""
+    size = max(1, min(rings, _SCRATCH_BYTES // (32 * frequencies * count)))
+    scratch = np.empty((2, frequencies, size, count), complex)
+    for start in range(0, rings, size):
+        yield slice(start, start + size), scratch[:, :, : rings - start]
+
+
 def to_spectra(
     e_theta: ComplexArray, e_phi: ComplexArray, first_phi_deg: float, max_m: int
 ) -> ComplexArray:
     """Spectra of E± = Eθ ∓ jEφ for m = −max_m..max_m, from samples (frequency, θ, φ)."""
-    spins = np.empty((2, *e_theta.shape), complex)
-    np.multiply(e_phi, 1j, out=spins[1])
-    np.subtract(e_theta, spins[1], out=spins[0])
-    spins[1] += e_theta
-    spins = np.asarray(scipy.fft.fft(spins, norm="forward", overwrite_x=True)).transpose(0, 3, 2, 1)
+    frequencies, ring_count, count = e_theta.shape
+    spectra = np.empty((2, 2 * max_m + 1, ring_count, frequencies), complex)
+    for rings, spins in _ring_groups(*e_theta.shape):
+        np.multiply(e_phi[:, rings], 1j, out=spins[1])
+        np.subtract(e_theta[:, rings], spins[1], out=spins[0])
+        spins[1] += e_theta[:, rings]
+        by_m = np.asarray(scipy.fft.fft(spins, norm="forward", overwrite_x=True))
+        by_m = by_m.transpose(0, 3, 2, 1)
+        spectra[:, max_m:, rings] = by_m[:, : max_m + 1]
+        spectra[:, :max_m, rings] = by_m[:, count - max_m :]
     # The m = 0 term sums every sample, so it shows any that is not finite.
-    if not np.isfinite(spins[:, 0]).all():
+    if not np.isfinite(spectra[:, max_m]).all():
         raise InputError("The field holds NaN or infinite values. Measure those points again.")
-    spectra = np.empty((2, 2 * max_m + 1, *spins.shape[2:]), complex)
-    spectra[:, max_m:] = spins[:, : max_m + 1]
-    spectra[:, :max_m] = spins[:, spins.shape[1] - max_m :]
     if first_phi_deg:
         spectra *= _turns(max_m, -first_phi_deg)[:, None, None]
     return spectra
@@ -52,20 +65,22 @@ def from_spectra(
 ) -> None:
     """Fill `e_theta` and `e_phi` (frequency, θ, φ) from the spectra of E±/2."""
     max_m, count = spectra.shape[1] // 2, len(grid.phi_deg)
-    if grid.has_full_rings and count > 2 * max_m:
-        if grid.phi_deg[0]:
-            spectra = spectra * _turns(max_m, grid.phi_deg[0])[:, None, None]
-        spins = np.empty((2, *e_theta.shape), complex)
-        by_m = spins.transpose(0, 3, 2, 1)
-        by_m[:, : max_m + 1] = spectra[:, max_m:]
-        by_m[:, max_m + 1 : count - max_m] = 0
-        by_m[:, count - max_m :] = spectra[:, :max_m]
-        spins = np.asarray(scipy.fft.ifft(spins, norm="forward", overwrite_x=True))
-    else:
-        spins = np.tensordot(spectra, _turns(max_m, grid.phi_deg), (1, 0)).swapaxes(1, 2)
-    np.add(spins[0], spins[1], out=e_theta)
-    spins[0] -= spins[1]
-    np.multiply(spins[0], 1j, out=e_phi)
+    by_fft = grid.has_full_rings and count > 2 * max_m
+    turns = _turns(max_m, grid.phi_deg[0] if by_fft else grid.phi_deg)
+    if by_fft and grid.phi_deg[0]:
+        spectra = spectra * turns[:, None, None]
+    for rings, spins in _ring_groups(*e_theta.shape):
+        if by_fft:
+            by_m = spins.transpose(0, 3, 2, 1)
+            by_m[:, : max_m + 1] = spectra[:, max_m:, rings]
+            by_m[:, max_m + 1 : count - max_m] = 0
+            by_m[:, count - max_m :] = spectra[:, :max_m, rings]
+            spins = np.asarray(scipy.fft.ifft(spins, norm="forward", overwrite_x=True))
+        else:
+            spins = np.tensordot(spectra[:, :, rings], turns, (1, 0)).swapaxes(1, 2)
+        np.add(spins[0], spins[1], out=e_theta[:, rings])
+        spins[0] -= spins[1]
+        np.multiply(spins[0], 1j, out=e_phi[:, rings])
 
 
 def _turns(max_m: int, phi_deg: RealArray | float) -> ComplexArray:
