@@ -13,7 +13,7 @@ from cloud import dipole_cloud
 from rangekit.processing import near_to_far
 
 THREADS = 2
-CASES = ((359, 1), (359, 16), (89, 64), (89, 256), (89, 1024))
+CASES = ((359, 1), (359, 64), (89, 64), (89, 256), (89, 1024))
 
 
 def peak_mb() -> float:

@@ -7,7 +7,7 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-# At 32 frequencies the matrix products run near BLAS's peak. A thread holds about three batches.
+# At 32 frequencies the matrix products run near BLAS's peak.
 _BATCH_FREQUENCIES = 32
 _BATCH_BYTES = 64 * 2**20
 _MOST_THREADS = 4

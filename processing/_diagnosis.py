@@ -113,8 +113,8 @@ def _spectrum_doubts(
     noise = np.outer(by_n[:, -2:].sum(axis=1) / (4 * max_n) * ~aliased, 2 * n + 1)
     outside = ((by_n - noise) * (n > edge[:, None])).sum(axis=1)
     if (leaking := outside > _OUTSIDE_SPHERE_SHARE[truncated]).any():
-        beyond = np.cumsum(by_n[:, ::-1], axis=1)[:, ::-1]
-        reach = (beyond > 0.1 * outside[:, None]).sum(axis=1) - 1
+        beyond = np.cumsum((by_n - noise)[:, ::-1], axis=1)[:, ::-1]
+        reach = (beyond > np.minimum(0.1 * outside, 3e-3)[:, None]).sum(axis=1) - 1
         needed = (reach / wavenumber(frequency_hz))[leaking].max()
         yield (
             f"The minimum sphere of {settings.min_sphere_m:g} m looks too small "

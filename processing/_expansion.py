@@ -85,8 +85,10 @@ class _Analysis:
         )
         return cls(near, settings, resolution, spectrum)
 
-    def run(self, use: Callable[[slice, ComplexArray], None], threads: int | None) -> None:
-        """Fill the spectrum, and hand each batch's filtered coefficients to `use`."""
+    def run(
+        self, use: Callable[[slice, ComplexArray, ComplexArray], None], threads: int | None
+    ) -> None:
+        """Fill the spectrum, and give `use` each batch's kept coefficients and spent spectra."""
         max_n, max_m = self.kept_orders
         centre = self.resolution.max_m
 
@@ -95,12 +97,11 @@ class _Analysis:
             correction = self._correction(batch, kept_n)
             spectra = spectra_of(self.near.select(batch), centre)
             coefficients = analyse(spectra, self.resolution, correction)
-            del spectra  # Synthesis is about to need as much again.
             self._record_power(batch, coefficients)
             coefficients = coefficients[:, centre - max_m : centre + max_m + 1, : max_n + 1]
             for column, n in enumerate(kept_n):
                 coefficients[:, :, n + 1 :, column] = 0
-            use(batch, coefficients)
+            use(batch, coefficients, spectra)
 
         theta_count, phi_count = self.near.grid.shape
         for_each_batch(work, len(self.near.frequency_hz), theta_count * phi_count, threads)
@@ -169,7 +170,7 @@ def expand(
     max_n, max_m = analysis.kept_orders
     coefficients = np.empty((2, 2 * max_m + 1, max_n + 1, len(near.frequency_hz)), complex)
 
-    def keep(batch: slice, part: ComplexArray) -> None:
+    def keep(batch: slice, part: ComplexArray, _: ComplexArray) -> None:
         coefficients[..., batch] = part
 
     analysis.run(keep, threads)
@@ -194,9 +195,9 @@ def near_to_far(
     grid = grid or near.grid
     values = np.empty((2, len(near.frequency_hz), *grid.shape), complex)
 
-    def radiate(batch: slice, part: ComplexArray) -> None:
+    def radiate(batch: slice, part: ComplexArray, spectra: ComplexArray) -> None:
         response = constant_response(FAR_RESPONSE, part.shape[2] - 1, part.shape[3])
-        synthesise(part, response, grid, values[0, batch], values[1, batch])
+        synthesise(part, response, grid, values[0, batch], values[1, batch], spectra)
 
     analysis.run(radiate, threads)
     analysis.warn_of_doubts()

@@ -80,16 +80,28 @@ def _mix(matrix: ComplexArray, pair: ComplexArray, out: ComplexArray) -> None:
         out[row] += matrix[row, 1] * pair[1]
 
 
+def _within(space: ComplexArray, max_m: int, rows: int) -> ComplexArray:
+    """An array (2, m, rows, frequency) that shares each m's place with `space`, if it fits."""
+    if rows > space.shape[2]:
+        return np.empty((2, 2 * max_m + 1, rows, space.shape[3]), complex)
+    centre = space.shape[1] // 2
+    return space[:, centre - max_m : centre + max_m + 1, :rows]
+
+
 def analyse(
     spectra: ComplexArray, resolution: Resolution, inverse_response: ComplexArray
 ) -> ComplexArray:
-    """Coefficients from spectra: one real product for each m, then a 2×2 product for each n."""
+    """Coefficients from spectra: one real product for each m, then a 2×2 product for each n.
+
+    They overwrite the spectra, because touching fresh memory costs as much as an FFT.
+    """
     max_n, max_m = resolution.max_n, resolution.max_m
-    coefficients = np.zeros((2, 2 * max_m + 1, max_n + 1, spectra.shape[-1]), complex)
+    coefficients = _within(spectra, max_m, max_n + 1)
     for block in table(resolution.theta_deg, max_n, max_m, analysis=True):
         degrees = slice(block.first_n, None)
         for orders, matrix in block.signed(max_m):
             weights = matrix[..., resolution.measured] @ spectra[:, orders].view(float)
+            coefficients[:, orders, : block.first_n] = 0
             out = coefficients[:, orders, degrees]
             _mix(inverse_response[:, :, degrees], weights.view(complex), out)
     return coefficients
@@ -101,12 +113,17 @@ def synthesise(
     grid: SphericalGrid,
     e_theta: ComplexArray,
     e_phi: ComplexArray,
+    spent_spectra: ComplexArray | None = None,
 ) -> None:
-    """Fill `e_theta` and `e_phi` (frequency, θ, φ) with the field of the coefficients."""
+    """Fill `e_theta` and `e_phi` (frequency, θ, φ) with the field of the coefficients.
+
+    With the spectra that `analyse` was given, it works in their space, and ruins the coefficients.
+    """
     _, orders_count, degrees_count, frequencies = coefficients.shape
     max_n, max_m = degrees_count - 1, orders_count // 2
     halved = response / 2
-    spectra = np.empty((2, orders_count, len(grid.theta_deg), frequencies), complex)
+    no_space = np.empty((2, 0, 0, frequencies), complex)
+    spectra = _within(no_space if spent_spectra is None else spent_spectra, max_m, grid.shape[0])
     for block in table(grid.theta_deg, max_n, max_m):
         degrees = slice(block.first_n, None)
         for orders, matrix in block.signed(max_m):

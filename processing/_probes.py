@@ -101,9 +101,15 @@ def _without_noise(waves: SphericalWaves) -> SphericalWaves:
     """Drop the orders that hold only noise, which translation to the antenna would amplify."""
     share = (np.abs(waves.coefficients) ** 2).sum(axis=(1, 2))
     share /= share.sum(axis=1, keepdims=True)
-    floor = np.median(share[:, -max(2, waves.max_n // 4) :], axis=1, keepdims=True)
-    floor[floor > _HIGHEST_NOISE_SHARE] = 0
-    significant = share > np.maximum(10 * floor, _NEGLIGIBLE_SHARE)
+    # Noise puts the same power in every mode, and higher orders have more modes.
+    modes = 2 * np.minimum(np.arange(waves.max_n + 1), waves.max_m) + 1
+    last = slice(-max(2, waves.max_n // 4), None)
+    floor = np.median((share / modes)[:, last], axis=1, keepdims=True) * modes
+    floor[floor[:, -1] > _HIGHEST_NOISE_SHARE] = 0
+    significant = share > 10 * floor
+    # The spectrum is still falling through the noise one order after it stops standing clear.
+    significant[:, 1:] |= significant[:, :-1].copy()
+    significant &= share > _NEGLIGIBLE_SHARE
     keep = np.logical_or.accumulate(significant[:, ::-1], axis=1)[:, ::-1]
     filtered = SphericalWaves(waves.frequency_hz, waves.coefficients * keep[:, None, None])
     return filtered.truncated(max(1, int(keep.sum(axis=1).max()) - 1))

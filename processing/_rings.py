@@ -122,4 +122,4 @@ def spectra_of(field: SphericalField | RingSpectra, max_m: int) -> ComplexArray:
     if not field.is_complete:
         raise InputError("Some rings have not been added. Add every ring before the transform.")
     centre = field._spectra.shape[1] // 2
-    return np.ascontiguousarray(field._spectra[:, centre - max_m : centre + max_m + 1])
+    return field._spectra[:, centre - max_m : centre + max_m + 1].copy()

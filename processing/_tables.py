@@ -16,6 +16,8 @@ from scipy.special import gammaln
 from ..model._arrays import RealArray
 
 _ORDERS_PER_BLOCK = 8
+# A larger table keeps half of each block, where it can, and mirrors it at each use.
+_WHOLE_TABLE_BYTES = 100 * 2**20
 # Past these sizes, blocks are built again at each use instead of being kept.
 _TABLE_BYTES = 400 * 2**20
 _CACHE_BYTES = 2 * _TABLE_BYTES
@@ -47,11 +49,13 @@ class Block:
             yield orders, self.matrix[::-1, skip:][:, ::-1]
 
 
-def wave_functions(theta: RealArray, first_m: int, stop_m: int, max_n: int) -> RealArray:
+def wave_functions(
+    theta: RealArray, first_m: int, stop_m: int, max_n: int, signs: tuple[int, ...] = (1, -1)
+) -> RealArray:
     """U(n, ±m) in the layout of `Block.matrix`, by the upward recurrence in n, which is stable."""
     first_n = max(1, first_m)
     m = np.arange(first_m, stop_m)[:, None]
-    sign = np.array([1.0, -1.0])[:, None, None]
+    sign = np.array(signs)[:, None, None]
     cos, sin = np.cos(theta), np.abs(np.sin(theta))
     lowest = np.maximum(m, 1)
     sectoral = np.exp(0.5 * gammaln(2 * m + 2) - gammaln(m + 1) - (m + 0.5) * np.log(2))
@@ -61,7 +65,7 @@ def wave_functions(theta: RealArray, first_m: int, stop_m: int, max_n: int) -> R
     n = np.arange(first_n, max_n + 2)[:, None, None]
     coupling = np.sqrt(np.maximum(n**2 - m**2, 0) * (n**2 - 1.0) / (4 * n**2 - 1)) / n
     inverse = np.divide(1, coupling, out=np.zeros_like(coupling), where=coupling > 0)
-    table = np.empty((2, len(m), max_n - first_n + 1, len(theta)))
+    table = np.empty((len(signs), len(m), max_n - first_n + 1, len(theta)))
     previous, current = np.zeros_like(seed), np.zeros_like(seed)
     for row, degree in enumerate(range(first_n, max_n + 1)):
         if degree <= lowest[-1, 0]:
@@ -99,28 +103,37 @@ class Table:
         self._kept: list[Block] = []
         self._lock = threading.Lock()
         size = 16 * len(theta_deg) * (max_m + 1) * (max_n - max_m // 2 + _ORDERS_PER_BLOCK)
-        self.budget_bytes = min(size, _TABLE_BYTES)
+        self._keeps_half = self._symmetric and size > _WHOLE_TABLE_BYTES
+        self.budget_bytes = min(size // (1 + self._keeps_half), _TABLE_BYTES)
         self._free_bytes = _TABLE_BYTES
 
     def __iter__(self) -> Iterator[Block]:
         for index, first_m in enumerate(range(0, self._max_m + 1, _ORDERS_PER_BLOCK)):
             with self._lock:
                 if index == len(self._kept) and self._free_bytes > 0:
-                    self._kept.append(self._build(first_m))
+                    built = self._build(first_m)
+                    self._kept.append(built if self._keeps_half else _whole(built))
                     self._free_bytes -= self._kept[-1].matrix.nbytes
-            yield self._kept[index] if index < len(self._kept) else self._build(first_m)
+            yield _whole(self._kept[index] if index < len(self._kept) else self._build(first_m))
 
     def _build(self, first_m: int) -> Block:
+        """On rings that are symmetric about the equator, only the half for +m."""
         stop_m = min(first_m + _ORDERS_PER_BLOCK, self._max_m + 1)
-        matrix = wave_functions(self._theta, first_m, stop_m, self._max_n)
-        if self._analysis and self._symmetric:
-            # U(n, −m)(θ) = −(−1)^(n+m) U(n, m)(π − θ), which saves half of the inversions.
-            n_plus_m = np.add.outer(range(first_m, stop_m), range(max(1, first_m), self._max_n + 1))
-            matrix[0] = _least_squares(matrix[0], self._theta)
-            matrix[1] = matrix[0, ..., ::-1] * -((-1.0) ** n_plus_m)[..., None]
-        elif self._analysis:
-            matrix = _least_squares(matrix, self._theta)
-        return Block(first_m, matrix)
+        signs = (1,) if self._symmetric else (1, -1)
+        matrix = wave_functions(self._theta, first_m, stop_m, self._max_n, signs)
+        return Block(first_m, _least_squares(matrix, self._theta) if self._analysis else matrix)
+
+
+def _whole(block: Block) -> Block:
+    """Complete a half block by U(n, −m)(θ) = −(−1)^(n+m) U(n, m)(π − θ)."""
+    halves, orders, degrees, rings = block.matrix.shape
+    if halves == 2:
+        return block
+    n_plus_m = block.first_m + block.first_n + np.add.outer(range(orders), range(degrees))
+    matrix = np.empty((2, orders, degrees, rings))
+    matrix[0] = block.matrix[0]
+    np.multiply(matrix[0, ..., ::-1], 2.0 * (n_plus_m[..., None] % 2) - 1, out=matrix[1])
+    return Block(block.first_m, matrix)
 
 
 _cache: OrderedDict[tuple[bytes, int, int, bool], Table] = OrderedDict()
