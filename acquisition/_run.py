@@ -118,9 +118,9 @@ class Run:
             with h5py.File(self.path, "r", locking=False) as file:
                 if file.attrs.get("format") != layout.FORMAT:
                     raise not_a_run
-                if file.attrs["format_version"] > layout.VERSION:
+                if (version := np.asarray(file.attrs["format_version"])) > layout.VERSION:
                     raise InputError(
-                        f"{self.path} has format version {file.attrs['format_version']}, and this "
+                        f"{self.path} has format version {version}, and this "
                         f"rangekit reads up to {layout.VERSION}. Upgrade rangekit."
                     )
                 yield file

@@ -130,7 +130,7 @@ def _arch(
 
     def build(order: IntArray) -> ScanPlan:
         offset, column, channel = order[wanted[order[:, 0], order[:, 2] // 2] > 0].T
-        targets = {"phi": azimuths[column] * 180 / half}
+        targets: dict[str, RealArray] = {"phi": azimuths[column] * 180 / half}
         if "offset" in axes:
             targets["offset"] = offsets_deg[offset]
         return ScanPlan(

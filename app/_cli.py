@@ -1,6 +1,5 @@
 """The `rangekit` command."""
 
-from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
@@ -16,7 +15,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS: tuple[Callable[..., None], ...] = (
+for _command in (
     scans.demo,
     scans.init,
     scans.check,
@@ -28,8 +27,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     patterns.transform,
     patterns.convert,
     patterns.compare,
-)
-for _command in _COMMANDS:
+):
     _app.command()(guarded(_command))
 
 

@@ -7,12 +7,11 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import wraps
-from typing import Any, ParamSpec
+from typing import Any
 
 from ..model import InputError, RangekitError, RangekitWarning, parse_quantity
 from ..model._units import Quantity
 
-_Arguments = ParamSpec("_Arguments")
 _INTERRUPTED = 130
 
 
@@ -29,11 +28,11 @@ def tell(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
-def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Show each warning once, and end a failure with its message instead of a traceback."""
 
     @wraps(command)
-    def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+    def run(*args: object, **kwargs: object) -> None:
         shown: set[str] = set()
 
         def show(message: object, *_: object, **__: object) -> None:

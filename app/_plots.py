@@ -59,7 +59,7 @@ def pattern_3d(waves: SphericalWaves) -> go.Figure:
     )
     axes = [
         go.Scatter3d(
-            **{name: [0, 1.25 * (name == label)] for name in "xyz"},
+            **{name: [0, 1.15 * (name == label)] for name in "xyz"},
             mode="lines+text",
             text=["", label],
             textfont={"size": 16},
@@ -71,7 +71,7 @@ def pattern_3d(waves: SphericalWaves) -> go.Figure:
     hidden = {"visible": False, "range": [-1.3, 1.3]}
     scene = {f"{name}axis": hidden for name in "xyz"} | {
         "aspectmode": "cube",
-        "camera": {"eye": {"x": 0.95, "y": 0.75, "z": 0.55}},
+        "camera": {"eye": {"x": 1.05, "y": 0.8, "z": 0.6}},
     }
     margin = {"l": 0, "r": 0, "t": 0, "b": 0}
     return _styled(go.Figure([surface, *axes]), 480, scene=scene, showlegend=False, margin=margin)
@@ -119,7 +119,7 @@ def polar_cuts(waves: SphericalWaves, peak_dbi: float) -> go.Figure:
     figure.update_polars(
         radialaxis={"range": [top - _PATTERN_RANGE_DB, top], "dtick": 10, "showgrid": True},
         radialaxis_tickfont_size=10,
-        angularaxis={"showgrid": True, "tickvals": ticks},
+        angularaxis={"showgrid": True, "tickvals": ticks, "ticktext": [f"{t}°" for t in ticks]},
     )
     elevation = {
         "rotation": 90,
@@ -185,7 +185,7 @@ def mode_spectrum(by_n: RealArray, by_m: RealArray, size: float, kept_n: int) ->
             line={"dash": "dot", "width": 1.5, "color": "#555"},
             opacity=1,
             annotation={"text": text, "textangle": -90},
-            annotation_position="top left",
+            annotation_position="bottom left",
         )
     figure.update_xaxes(title="Order", showgrid=True)
     figure.update_yaxes(title="Share of radiated power (dB)", showgrid=True)

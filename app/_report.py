@@ -122,7 +122,7 @@ def _figures(
     page.paragraph(
         "Beamwidths are at half power, on great circles through the peak. "
         + (
-            "Radiated power is for the feed at which the calibration's reference is known: 1 W."
+            "Radiated power is for 1\u00a0W fed, taken from the calibration's reference antenna."
             if is_absolute
             else "Radiated power is relative: without a calibration it includes cables and probe."
         )

@@ -12,6 +12,7 @@ from ._text import read_text
 
 _DELIMITERS = (",", ";", "\t", "|", None)
 _HEADER_WITHIN_LINES = 100
+_LIKE_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
 
 
 def _key(name: str) -> str:
@@ -87,7 +88,7 @@ def _with_decimal_points(path: Path, rows: list[str]) -> list[str]:
     if not any("," in row for row in rows):
         return rows
     body = "\n".join(rows)
-    if re.search(r"\d,\d", body) and re.search(r"\d\.\d", body):
+    if "." in body and _LIKE_THOUSANDS.search(body):
         raise InputError(
             f"{path} has both points and commas in its numbers, so either could be the decimal "
             "sign. Save it without thousands separators."

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from ..model import InputError
+from ..model._errors import warn
 from ..model._files import staged
 
 _MARKS = (
@@ -23,8 +24,12 @@ _MARKS = (
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]([+-]?\d+)|([+-]\d{3}))$")
 
 
-def read_text(path: Path) -> str:
-    """The file's text with LF line ends, whether gzipped or not and however Windows encoded it."""
+def read_text(path: Path, *, words_matter: bool = False) -> str:
+    """The file's text with LF line ends, whether gzipped or not and however Windows encoded it.
+
+    A legacy code page can only be guessed. That cannot change a number, but if `words_matter`
+    it gets a warning.
+    """
     try:
         content = path.read_bytes()
         if content.startswith(b"\x1f\x8b"):
@@ -35,13 +40,18 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is a damaged or unfinished gzip file. Copy it again.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give a readable file.") from None
-    text = _decode(content)
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+        if words_matter and "\0" not in text:
+            warn(f"{path} was read as Windows-1252, which may garble names. Save it as UTF-8.")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check that it is the file you meant.")
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def _decode(content: bytes) -> str:
+def _encoding(content: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and len(content) >= 4:
         # UTF-16 without its mark shows as a zero beside each ASCII character.
@@ -49,10 +59,7 @@ def _decode(content: bytes) -> str:
             encoding = "utf-16-le"
         elif content[0:4:2] == b"\0\0":
             encoding = "utf-16-be"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    return encoding
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from ._assembly import Placement
 from ._probe import resolve_probe
 from ._record import Setup, frequencies_of, require_complete
 
-_PART_BYTES = 2**26
+_PART_BYTES = 2**27
 UNCALIBRATED_ARCH = (
     "The arch's channels are not calibrated, so any difference between them distorts the pattern. "
     "Run calibration.toml, and name its run file as probe.calibration."

@@ -36,7 +36,7 @@ _WAVEGUIDES = {
 
 def resolve_probe(name: str, frequency_hz: RealArray, folder: Path) -> SphericalWaves | None:
     """None is the ideal probe. A file is sought in `folder`."""
-    if name == "ideal":
+    if name.lower() == "ideal":
         return None
     if match := re.fullmatch(r"WR-?(\d+)", name, re.IGNORECASE):
         if int(match[1]) not in _WAVEGUIDES:

@@ -62,7 +62,7 @@ _Section = TypeVar("_Section", bound=Section)
 
 def load_toml(path: Path, schema: type[_Section]) -> tuple[_Section, str]:
     """The file's settings, and its text."""
-    text = read_text(path)
+    text = read_text(path, words_matter=True)
     try:
         return schema.model_validate(tomllib.loads(text)), text
     except tomllib.TOMLDecodeError as error:
