@@ -1,0 +1,27 @@
+PYTHON ?= python3
+
+.PHONY: demo test lint benchmark
+
+demo: .venv-demo/installed
+	.venv-demo/bin/rangekit demo
+
+test: .venv-test/installed
+	.venv-test/bin/pytest
+
+lint: .venv-test/installed
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/pyright --pythonpath .venv-test/bin/python
+
+benchmark: .venv-benchmark/installed
+	.venv-benchmark/bin/python benchmarks/transform_speed.py
+	.venv-benchmark/bin/python benchmarks/transform_memory.py
+	.venv-benchmark/bin/python benchmarks/accuracy.py
+
+EXTRAS_test = [test,lint]
+EXTRAS_benchmark = [benchmark]
+
+.venv-%/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet -c constraints.txt -e ".$(EXTRAS_$*)"
+	touch $@

@@ -1,0 +1,73 @@
+import pytest
+
+from rangekit.drivers import open_transport
+from rangekit.drivers.switch import Keysight34980A
+from rangekit.model import InputError, InstrumentError, Switch
+from rangekit.simulators import Keysight34980ASimulator, SimulatorServer, World
+from support import Transcript, tell
+
+PATHS = {
+    "a": [1102, 2001],
+    "b": [1103, 2002],
+    "empty": [3101],
+    "absent": [1105],
+    "clash": [1101, 1102],
+}
+
+
+@pytest.fixture
+def simulator():
+    return Keysight34980ASimulator(World(), {1: "34941A", 2: "34937A"})
+
+
+@pytest.fixture
+def switch(simulator):
+    paths = {name: PATHS[name] for name in "ab"}
+    with (
+        SimulatorServer(simulator) as server,
+        Keysight34980A(open_transport(server.address), paths) as switch,
+    ):
+        yield switch
+
+
+def test_transcript_never_opens_an_rf_channel_and_reads_back():
+    transport = Transcript(
+        [
+            ("*IDN?", "Agilent Technologies,34980A,MY1,2.43\n"),
+            ("*CLS", None),
+            ("SYST:CTYP? 1", "Agilent Technologies,34946A,MY2,1.0\n"),
+            ("ROUT:CLOS (@1102)", None),
+            ("SYST:ERR?", '+0,"No error"\n'),
+            ("*WAI;:ROUT:CLOS? (@1102)", "0\n"),
+        ]
+    )
+    with pytest.raises(InstrumentError, match="did not switch to path 'phi'"):
+        Keysight34980A(transport, {"theta": [1101], "phi": [1102]}).select("phi")
+    assert not transport.pairs
+
+
+def test_one_path_is_connected_at_a_time_once_the_relays_have_moved(switch, simulator):
+    tell(simulator, "ROUT:CLOS (@2002,2009)")
+    for path, states in (("a", "1,0,1,0,1"), ("b", "0,1,0,1,1")):
+        switch.select(path)
+        assert simulator.busy_until_s() <= simulator.world.clock.now()
+        assert tell(simulator, "ROUT:CLOS? (@1102,1103,2001,2002,2009)") == states
+    assert isinstance(switch, Switch)
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("empty", "slot 3 .* is empty"),
+        ("absent", "34941A in slot 1 lacks"),
+        ("clash", "two channels of one bank"),
+        ("unknown", "no channels for the path"),
+    ],
+)
+def test_check_names_an_impossible_path(simulator, path, message):
+    with (
+        SimulatorServer(simulator) as server,
+        Keysight34980A(open_transport(server.address), PATHS) as switch,
+        pytest.raises(InputError, match=message),
+    ):
+        switch.check(path)

@@ -1,0 +1,207 @@
+"""Whole scans through the drivers and simulators, against the scene's exact far field."""
+
+from dataclasses import replace as changed
+
+import numpy as np
+import pytest
+
+from rangekit.acquisition import Run
+from rangekit.drivers.vna import KeysightPna
+from rangekit.formats import read_field_csv, write_field_csv
+from rangekit.model import InputError, LimitError, RangekitWarning, SphericalGrid
+from rangekit.procedures import (
+    _scan,
+    channel_calibration,
+    check_procedure,
+    exact_far_field,
+    load_measurement,
+    run_procedure,
+    serve_station,
+    write_far_field,
+)
+from rangekit.procedures._assembly import Placement
+from rangekit.processing import enl_db, far_field, pattern_figures
+from support import DATA, FakeRange, edit, replace, small_range
+
+SPHERE = SphericalGrid.regular(10)
+
+
+def far_of(measurement):
+    (expansion,) = measurement.expansions()
+    return far_field(expansion.waves, SPHERE)
+
+
+def error_db(station, measurement):
+    far = far_of(measurement)
+    return enl_db(exact_far_field(station, far.frequency_hz, SPHERE), far).max()
+
+
+def scan(procedure, name="run.h5", **options):
+    return run_procedure(procedure, procedure.parent / name, **options)
+
+
+def test_both_geometries_give_the_exact_far_field_and_agree(tmp_path):
+    fields = []
+    for template in ("spherical", "multi-probe"):
+        station, procedure, _ = small_range(tmp_path / template, template)
+        edit(procedure, safety=10)
+        outcome = scan(procedure)
+        written = read_field_csv(outcome.far_field)
+        exact = exact_far_field(station, written.frequency_hz, written.grid)
+        assert enl_db(exact, written).max() < -80
+        fields.append(far_of(outcome.measurement))
+        station.unlink()
+        assert enl_db(fields[-1], far_of(load_measurement(outcome.run.path))).max() < -250
+    assert enl_db(*fields).max() < -80
+
+
+@pytest.mark.parametrize(
+    "angles",
+    [
+        list(range(0, 181, 18)),
+        list(range(-162, 163, 54)),
+        [*range(0, 181, 36), *range(-162, 0, 36)],
+        [5, 20, 37, 55, 70, 88, 105, 121, 139, 155, 172],
+    ],
+    ids=["one-side", "zenith-probe-and-offsets", "interleaved", "uneven"],
+)
+def test_other_arches(tmp_path, angles):
+    station, procedure, _ = small_range(tmp_path, "multi-probe")
+    edit(station, probe_angles=angles, counts_per_degree=-20000, limits="[-180, 180]")
+    replace(station, "[-10, 10]", "[-30, 30]")
+    assert error_db(station, scan(procedure).measurement) < -80
+
+
+def test_a_rolling_probe_a_list_sweep_and_a_receiver_ratio(tmp_path):
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    text = station.read_text(encoding="utf-8")
+    axis = "[positioner.axes.polarisation]\nletter = 'C'\ncounts_per_degree = 100\n"
+    axis += "limits = [0, 90]\nspeed_deg_s = 30\nacceleration_deg_s2 = 60\n"
+    replace(station, text[text.index("[switch]") : text.index("[simulation]")], axis)
+    edit(procedure, start=None, stop=None, points=None, parameter='"B/R1,1"')
+    edit(procedure, frequencies='["400 MHz", "200 MHz", "315 MHz"]')
+    assert error_db(station, scan(procedure).measurement) < -80
+
+
+def test_the_inline_transform_reads_nothing_back_and_a_large_scan_does(tmp_path, monkeypatch):
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    with monkeypatch.context() as patch:
+        patch.delattr(Placement, "near_field")
+        assert error_db(station, scan(procedure).measurement) < -80
+    monkeypatch.setattr(_scan, "_INLINE_BYTES", 0)
+    assert error_db(station, scan(procedure, "large.h5").measurement) < -80
+
+
+def test_without_calibration_an_arch_is_wrong_and_says_so(tmp_path):
+    station, procedure, _ = small_range(tmp_path, "multi-probe")
+    edit(station, calibration=None)
+    with pytest.warns(RangekitWarning) as caught:
+        worst_db = error_db(station, scan(procedure).measurement)
+    assert worst_db > -20
+    assert "not calibrated" in str(caught[0].message)
+
+
+def test_without_calibration_matched_channels_still_give_directivity(tmp_path):
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    edit(station, calibration=None, channel_spread=0, dipoles=None, antenna='"dipole"')
+    measurement = scan(procedure).measurement
+    figures = pattern_figures(next(measurement.expansions()).waves)
+    assert figures[0].peak_directivity_dbi == pytest.approx(1.761, abs=1e-3)
+    assert not measurement.is_absolute
+
+
+@pytest.mark.parametrize("reference", ["dipole", "file"])
+def test_a_stored_calibration(tmp_path, reference):
+    station, procedure, calibration = small_range(tmp_path, "multi-probe")
+    edit(calibration, points=3)
+    if reference == "file":
+        write_field_csv(tmp_path / "known.csv", exact_far_field(station, [3e8, 3.5e8, 4e8], SPHERE))
+        edit(calibration, pattern='"known.csv"')
+    assert channel_calibration(scan(calibration, "cal.h5").run).residual_db.max() < -80
+    edit(station, calibration='"cal.h5"')
+    assert error_db(station, scan(procedure).measurement) < -80
+    edit(procedure, stop='"390 MHz"')
+    with pytest.raises(InputError, match="lacks 390 MHz"):
+        check_procedure(procedure)
+    edit(station, radius=3)
+    with pytest.raises(InputError, match=r"radius 2\.0, not 3\.0"):
+        check_procedure(procedure)
+
+
+def test_calibration_names_channels_whose_cables_are_swapped(tmp_path):
+    station, _, calibration = small_range(tmp_path, "multi-probe")
+    edit(station, dipoles="[{position = [0, 0, 0], moment = [1, 0, 1]}]", calibration=None)
+    with serve_station(station) as addresses:
+        for address in addresses.values():
+            replace(station, 'address = "simulated"', f'address = "{address}"')
+        text = station.read_text(encoding="utf-8").replace('settle = "', "# ")
+        station.write_text(text, encoding="utf-8")
+        replace(station, "\n3-theta", "\nswapped")
+        replace(station, "\n3-phi", "\n3-theta")
+        replace(station, "\nswapped", "\n3-phi")
+        result = channel_calibration(scan(calibration).run)
+    with pytest.raises(InputError, match=r"2 channel\(s\).*3-(theta|phi), 3-(theta|phi) "):
+        result.check()
+
+
+def test_a_reference_that_leaves_a_channel_dark_is_refused_beforehand(tmp_path):
+    _, _, calibration = small_range(tmp_path, "multi-probe")
+    edit(calibration, tilt=0)
+    with pytest.raises(InputError, match="almost nothing to channel 1-phi"):
+        check_procedure(calibration)
+
+
+def test_a_receiver_with_the_opposite_time_convention(tmp_path, monkeypatch):
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    edit(station, conjugate="true")
+    measure = KeysightPna.measure
+    monkeypatch.setattr(KeysightPna, "measure", lambda pna: measure(pna).conj())
+    assert error_db(station, scan(procedure).measurement) < -80
+
+
+def test_an_arch_that_stops_short_names_its_valid_region(tmp_path):
+    _, procedure, _ = small_range(tmp_path, "multi-probe")
+    edit(procedure, theta_max=110)
+    with pytest.warns(RangekitWarning, match="from θ = 0° to 96° only"):
+        assert scan(procedure).measurement.grid.theta_deg[-1] == 105
+
+
+def test_a_coarse_step_names_the_highest_valid_frequency(tmp_path):
+    _, procedure, _ = small_range(tmp_path, "spherical")
+    edit(procedure, step=20)
+    with pytest.warns(RangekitWarning, match=r"highest valid frequency is 318\.1 MHz"):
+        assert check_procedure(procedure).points == 10 * 18 * 2
+
+
+def test_a_move_past_a_limit_leaves_no_file(tmp_path):
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    edit(station, limits="[0, 110]")
+    with pytest.raises(LimitError, match="theta would move to 180°"):
+        scan(procedure)
+    assert not (tmp_path / "run.h5").exists()
+
+
+def test_a_user_s_own_instruments(tmp_path):
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    text = station.read_text(encoding="utf-8").replace('address = "simulated"', "")
+    for model in ("keysight-pna", "galil-dmc", "keysight-34980a"):
+        text = text.replace(model, "custom")
+    station.write_text(text.replace('settle = "', "# "), encoding="utf-8")
+    edit(station, pattern='"ideal"', calibration=None)
+    edit(procedure, far_field='"none"')
+    with pytest.raises(InputError, match="Run it from Python"):
+        scan(procedure)
+    own = dict.fromkeys(("vna", "positioner", "switch"), fake := FakeRange())
+    assert check_procedure(procedure, instruments=own).identities["switch"] == "Fake"
+    assert fake.events == []
+    assert scan(procedure, instruments=own).run.points_done == fake.sweeps
+
+
+def test_a_run_of_format_version_1_still_gives_its_far_field(tmp_path):
+    measurement = load_measurement(DATA / "run-v1.h5")
+    assert Run(DATA / "run-v1.h5").format_version == 1
+    assert error_db(DATA / "run-v1-station.toml", measurement) < -80
+    uncorrected = changed(measurement, settings=changed(measurement.settings, probe=None))
+    write_far_field(uncorrected, tmp_path / "far.csv", step_deg=10)
+    far = read_field_csv(tmp_path / "far.csv")
+    assert np.all(enl_db(far_of(measurement), far) > -70)

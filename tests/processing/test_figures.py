@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from rangekit.model import SPEED_OF_LIGHT_M_S, Dipoles, SphericalGrid
+from rangekit.model._grid import unit_vectors
+from rangekit.processing import directivity, enl_db, expand_far_field, pattern_figures
+from support import cloud
+
+GRID = SphericalGrid.regular(4)
+
+
+def figures_of(dipoles):
+    return pattern_figures(expand_far_field(dipoles.far_field(GRID)))[0]
+
+
+def test_a_short_dipole():
+    dipole = Dipoles([1e9], [[0, 0, 0]], [[0, 0, 1]])
+    figures = figures_of(dipole)
+    assert figures.peak_directivity_dbi == pytest.approx(10 * np.log10(1.5), abs=1e-6)
+    assert figures.peak_theta_deg == pytest.approx(90, abs=0.01)
+    assert figures.beamwidth_theta_deg == pytest.approx(90, abs=0.01)
+    assert figures.beamwidth_phi_deg is None
+    assert directivity(dipole.far_field(GRID), dipole.radiated_power_w).max() == pytest.approx(
+        1.5 * np.sin(np.radians(88)) ** 2
+    )
+
+
+@pytest.mark.parametrize(("theta", "phi"), [(0, 0), (0.7, 200), (37.3, 121.7), (180, 0)])
+def test_an_end_fire_array_pointing_anywhere(theta, phi):
+    axis, along_theta, along_phi = unit_vectors(theta, phi)
+    spacing = np.arange(12) * 0.25 - 1.375
+    moment = np.exp(-2j * np.pi * spacing)[:, None] * (along_theta + 1j * along_phi)
+    array = Dipoles([SPEED_OF_LIGHT_M_S], np.outer(spacing, axis), moment)
+
+    def power(angle):
+        factor = np.exp(2j * np.pi * spacing * (np.cos(angle) - 1)).mean()
+        return abs(factor) ** 2 * (1 + np.cos(angle) ** 2) / 2
+
+    width = 2 * np.degrees(brentq(lambda angle: power(angle) - 0.5, 0, 0.7))
+    peak = directivity(array.far_field(SphericalGrid([theta], [phi])), array.radiated_power_w)
+    figures = figures_of(array)
+    assert figures.peak_directivity_dbi == pytest.approx(10 * np.log10(peak.item()), abs=1e-5)
+    assert unit_vectors(figures.peak_theta_deg, figures.peak_phi_deg)[0] @ axis > np.cos(1e-3)
+    assert figures.beamwidth_theta_deg == pytest.approx(width, abs=0.01)
+    assert figures.beamwidth_phi_deg == pytest.approx(width, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_peak_of_a_ragged_pattern_is_found(seed):
+    dipoles = cloud([1e9], 1.0, seed=seed)
+    dense = directivity(dipoles.far_field(SphericalGrid.regular(0.5)), dipoles.radiated_power_w)
+    excess_db = figures_of(dipoles).peak_directivity_dbi - 10 * np.log10(dense.max())
+    assert -1e-4 < excess_db < 0.02
+
+
+def test_both_forms_of_enl():
+    grid = SphericalGrid([90], [0, 90, 180, 270])
+    field = Dipoles([1e9], [[0, 0, 0]], [[0, 0, 1]]).far_field(grid)
+    other = replace(field, e_phi=field.e_theta * [0.04, 0, 0, 0])
+    assert enl_db(field, other)[0] == pytest.approx(-40)
+    assert enl_db(field, other, "rms")[0] == pytest.approx(20 * np.log10(0.02))

@@ -1,0 +1,53 @@
+import re
+import shlex
+import shutil
+
+import pytest
+from pydantic import BaseModel
+
+from rangekit.app import main
+from rangekit.procedures import _procedure, _station
+from support import DATA, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(path):
+    return path.read_text(encoding="utf-8")
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"```python\n(.*?)```", text(ROOT / "docs/python.md"), re.DOTALL)
+    exec("\n".join(examples), {})
+    assert (tmp_path / "report.html").exists()
+
+
+def test_the_readme_s_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(DATA, "tests/data")
+    commands = re.findall(r"^rangekit ([a-z]+ .*(?:range|\.h5|\.csv|toml))$", text(PAGES[0]), re.M)
+    assert len(commands) == 5
+    for command in commands:
+        with pytest.raises(SystemExit, match="0"):
+            main(shlex.split(command))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text(page)):
+        headings = re.findall(r"^#+ (.*)", text(page.parent / target if target else page), re.M)
+        assert not anchor or anchor in [name.lower().replace(" ", "-") for name in headings]
+
+
+def test_every_setting_is_in_the_manual():
+    sections = [*vars(_station).values(), *vars(_procedure).values()]
+    keys = {
+        field.alias or name
+        for section in sections
+        if isinstance(section, type) and issubclass(section, BaseModel)
+        for name, field in section.model_fields.items()
+    }
+    quoted = " ".join(re.findall(r"`[^`]*`", text(ROOT / "docs/settings.md")))
+    assert len(keys) > 50
+    assert keys <= set(re.findall(r"\w+", quoted))
