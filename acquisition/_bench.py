@@ -23,6 +23,7 @@ from ._plan import NO_PATH, ScanPlan
 _POLL_INTERVAL_S = 0.02
 _MOVE_GRACE_S = 5.0
 _TYPICAL_RELAY_S = 0.02
+_SAFETY_ATTEMPTS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,12 @@ class Bench:
                 raise InputError(f"The plan moves an axis {name!r} that the bench lacks. Add it.")
             axis = self.axes[name]
             require_within(name, targets, (axis.minimum, axis.maximum), axis.unit, "its")
+            step = np.diff(np.unique(targets)).min(initial=np.inf)
+            if step <= 2 * axis.tolerance:
+                raise InputError(
+                    f"Axis {name} has a tolerance of {axis.tolerance:g}{axis.unit}, so a missed "
+                    f"step of {step:.4g}{axis.unit} could pass unseen. Tighten the tolerance."
+                )
             if name in controller:
                 require_within(name, targets, controller[name], axis.unit, "the controller's")
         for index in np.unique(plan.path_index[plan.path_index != NO_PATH]):
@@ -105,16 +112,24 @@ class Bench:
 
     def make_safe(self) -> list[str]:
         """Stop motion and turn RF off, trying both whatever happens. Returns what failed."""
-        failures = []
-        for action, danger in (
-            (self.positioner.stop, "The positioner may still be moving"),
-            (lambda: self.vna.set_rf(False), "RF may still be on"),
-        ):
-            try:
-                action()
-            except Exception as error:
-                failures.append(f"{danger}: check it before entering the range. {error}")
-        return failures
+        pending = {
+            "The positioner may still be moving": self.positioner.stop,
+            "RF may still be on": lambda: self.vna.set_rf(False),
+        }
+        failures: dict[str, Exception] = {}
+        # A link that died while idle shows it only on first use; the next attempt reconnects.
+        for _ in range(_SAFETY_ATTEMPTS):
+            failures = {}
+            for danger, action in pending.items():
+                try:
+                    action()
+                except Exception as error:
+                    failures[danger] = error
+            pending = {danger: pending[danger] for danger in failures}
+        return [
+            f"{danger}: check it before entering the range. {error}"
+            for danger, error in failures.items()
+        ]
 
     def _astray(
         self, targets: Mapping[str, float], position: Mapping[str, float] | None = None

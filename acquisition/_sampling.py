@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..model import InputError, wavenumber
 from ..model._errors import warn
 from ..model._fields import MAX_ORDER
-from ..model._units import format_frequency
+from ..model._units import format_frequency, unit_doubt
 
 DEFAULT_SAFETY = 10
 
@@ -38,6 +38,8 @@ def nyquist_sampling(
         raise InputError(
             "Give a frequency and a minimum sphere above zero, and a safety margin of 0 or more."
         )
+    if doubt := unit_doubt(frequency_hz):
+        warn(doubt)
     offset_m = math.hypot(*center_m)
     if radius_m is None and offset_m:
         raise InputError("A centre away from the origin needs the measurement radius. Give it.")
@@ -47,7 +49,7 @@ def nyquist_sampling(
             f"probe is at {radius_m:g} m. It must lie inside. Both are radii, not diameters."
         )
     alpha = 1 - offset_m / radius_m if radius_m else 1.0
-    orders = (wavenumber(frequency_hz) * min_sphere_m + safety) / alpha
+    orders = max(1, wavenumber(frequency_hz) * min_sphere_m + safety) / alpha
     if orders > MAX_ORDER:
         raise InputError(
             f"{format_frequency(frequency_hz)} and a minimum sphere of {min_sphere_m:g} m need "
@@ -70,11 +72,15 @@ def warn_if_coarse(step_deg: float, frequency_hz: float, min_sphere_m: float, sa
     if step_deg <= needed.max_step_deg * (1 + 1e-9):
         return
     valid_hz = highest_valid_frequency_hz(step_deg, min_sphere_m, safety=safety)
+    validity = f"Its highest valid frequency is {format_frequency(valid_hz, 4)}"
     if not valid_hz:
-        valid_hz, safety = highest_valid_frequency_hz(step_deg, min_sphere_m, safety=0), 0
+        bare_hz = highest_valid_frequency_hz(step_deg, min_sphere_m, safety=0)
+        validity = (
+            f"With no margin at all its highest valid frequency would be "
+            f"{format_frequency(bare_hz, 4)}, but it is valid at none"
+        )
     warn(
-        f"A step of {step_deg:.4g}° is too coarse for {format_frequency(frequency_hz)}. Its "
-        f"highest valid frequency is {format_frequency(valid_hz, 4)}, with a minimum sphere of "
-        f"{min_sphere_m:g} m and a safety margin of {safety}. "
-        f"Use {needed.step_deg:.5g}° to cover the sweep."
+        f"A step of {step_deg:.4g}° is too coarse for {format_frequency(frequency_hz)}. {validity} "
+        f"for a minimum sphere of {min_sphere_m:g} m and a safety margin of {safety}. The sweep "
+        f"needs {needed.step_deg:.5g}°, which on an arch takes oversampling by an offset axis."
     )

@@ -58,8 +58,14 @@ def run_scan(
     )
     try:
         _Scan(plan, sweep, bench, writer, consumers).run(path, consumer_wait_s)
-    finally:
-        writer.close()
+    except BaseException as failure:
+        # The first failure may carry word that RF is still on, so a second must not replace it.
+        try:
+            writer.close()
+        except RangekitError as disk_error:
+            failure.add_note(str(disk_error))
+        raise
+    writer.close()
     return Run(path)
 
 
@@ -92,16 +98,18 @@ class _Scan:
                 begin_clean_up()
                 failure = error
             dangers = self._bench.make_safe()
-            reason = "interrupted" if isinstance(failure, KeyboardInterrupt) else failure
+            reason = "interrupted." if isinstance(failure, KeyboardInterrupt) else failure
             self._log("Finished." if failure is None else f"Stopped: {reason}", *dangers)
             problems = self._stream.close(_WAIT_AFTER_FAILURE_S if failure else consumer_wait_s)
             self._log(*problems)
+            if dangers and failure is None:
+                failure = InstrumentError("The scan finished, but the range may not be safe.")
             if failure is not None:
                 kept = f"{self._stored:,} of {len(self._plan):,} points are stored in {path}."
                 for note in (*dangers, kept):
                     failure.add_note(note)
                 raise failure
-            for message in (*dangers, *problems):
+            for message in problems:
                 warn(message)
 
     def _log(self, *texts: str) -> None:

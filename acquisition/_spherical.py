@@ -34,8 +34,10 @@ def _azimuths(step_deg: float, span_deg: int, axis: Axis) -> tuple[IntArray, int
     """Whole steps that cover the span within the axis's travel, and the steps in a half turn."""
     half = SphericalGrid.regular(step_deg).shape[0] - 1
     count = half * span_deg // 180
-    fits = axis.minimum <= 0 and (count - 1) * 180 / half <= axis.maximum
-    first = 0 if fits else math.ceil(axis.minimum * half / 180 - 1e-9)
+    lowest = math.ceil(axis.minimum * half / 180 - 1e-9)
+    highest = math.floor(axis.maximum * half / 180 + 1e-9)
+    # As near zero as fits, so that cables wind least.
+    first = max(lowest, min(0, highest - (count - 1)))
     return first + np.arange(count), half
 
 

@@ -42,4 +42,4 @@ def open_transport(
     host_of(address)
     if _SERIAL.fullmatch(address):
         return SerialTransport(address, timeout_s=timeout_s, baud=baud)
-    return VisaTransport(address, timeout_s=timeout_s, library=visa_library)
+    return VisaTransport(address, timeout_s=timeout_s, library=visa_library, baud=baud)

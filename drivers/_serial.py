@@ -12,10 +12,8 @@ _QUIET_S = 0.1
 class SerialTransport(Transport):
     """Eight data bits, no parity, one stop bit."""
 
-    def __init__(
-        self, address: str, *, timeout_s: float = 5.0, termination: str = "\n", baud: int = 115200
-    ) -> None:
-        super().__init__(address, timeout_s=timeout_s, termination=termination)
+    def __init__(self, address: str, *, timeout_s: float, baud: int) -> None:
+        super().__init__(address, timeout_s=timeout_s)
         self._baud = baud
         self._port: serial.SerialBase = serial.Serial()
 

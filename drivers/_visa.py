@@ -31,11 +31,9 @@ def _as_os_errors() -> Generator[None]:
 class VisaTransport(Transport):
     """`library` is a PyVISA back end: "@py" needs no vendor software, "@ivi" uses the vendor's."""
 
-    def __init__(
-        self, address: str, *, timeout_s: float = 5.0, termination: str = "\n", library: str = "@py"
-    ) -> None:
-        super().__init__(address, timeout_s=timeout_s, termination=termination)
-        self._library = library
+    def __init__(self, address: str, *, timeout_s: float, library: str, baud: int) -> None:
+        super().__init__(address, timeout_s=timeout_s)
+        self._library, self._baud = library, baud
         self._resource: Any = None
         self._socket: socket.socket | None = None
 
@@ -49,7 +47,10 @@ class VisaTransport(Transport):
                 self._resource.read_termination = "\n"
                 if self._resource.resource_class == "SOCKET":
                     self._prepare_socket()
-                elif self._was_dropped:
+                    return
+                if self.address.upper().startswith("ASRL"):
+                    self._resource.baud_rate = self._baud
+                if self._was_dropped:
                     self._resource.clear()  # Empties the instrument's own output queue.
             except BaseException:
                 self._resource.close()

@@ -10,6 +10,8 @@ from ._errors import InputError
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 FREE_SPACE_IMPEDANCE_OHM = 376.730313412
 
+_LOWEST_LIKELY_HZ = 1e5
+
 Quantity = Literal["frequency", "length", "angle", "time", "power", "ratio"]
 
 # The first unit of each kind is that of a bare number.
@@ -54,6 +56,16 @@ def format_frequency(frequency_hz: float, digits: int = 7) -> str:
         if abs(frequency_hz) >= scale:
             return f"{frequency_hz / scale:.{digits}g} {unit}"
     return f"{frequency_hz:g} Hz"
+
+
+def unit_doubt(frequency_hz: float) -> str | None:
+    """A message if the frequency is so low that it was more likely meant as MHz or GHz."""
+    if frequency_hz >= _LOWEST_LIKELY_HZ:
+        return None
+    return (
+        f"The frequency {format_frequency(frequency_hz)} is very low for an antenna. "
+        "Bare numbers are in hertz: if MHz or GHz was meant, the result is wrong."
+    )
 
 
 def format_duration(duration_s: float) -> str:

@@ -10,6 +10,7 @@ from .._driver import Driver
 from .._transport import Transport
 
 _REVISION = "\x12\x16"
+_SPEED_STEP = 2
 _ACCELERATION_STEP = 1024
 _ARRIVED = 1
 _STOP_CODES = {
@@ -34,6 +35,17 @@ class GalilAxis:
     def __post_init__(self) -> None:
         if self.letter not in tuple("ABCDEFGH") or not self.counts_per_unit:
             raise InputError("A Galil axis needs a letter from A to H, and a scale other than 0.")
+        scale, motion = abs(self.counts_per_unit), self.motion
+        for what, given, least in (
+            ("acceleration", motion.acceleration, _ACCELERATION_STEP / scale),
+            ("speed", motion.speed, _SPEED_STEP / scale),
+            ("tolerance", motion.tolerance, 0.5 / scale),
+        ):
+            if given < least:
+                raise InputError(
+                    f"At {scale:g} counts a unit, Galil axis {self.letter} cannot keep to the "
+                    f"{what} {given:g}. The least is {least:.4g}: allow that, or check the scale."
+                )
 
 
 class GalilDmc(Driver):
@@ -149,8 +161,8 @@ class GalilDmc(Driver):
 
     def _prepare(self, axis: GalilAxis) -> None:
         scale = abs(axis.counts_per_unit)
-        speed = max(2, int(axis.motion.speed * scale) // 2 * 2)
-        steps = max(1, int(axis.motion.acceleration * scale) // _ACCELERATION_STEP)
+        speed = int(axis.motion.speed * scale + 1e-6) // _SPEED_STEP * _SPEED_STEP
+        steps = int(axis.motion.acceleration * scale + 1e-6) // _ACCELERATION_STEP
         acceleration = steps * _ACCELERATION_STEP
         for setting, counts in (("SP", speed), ("AC", acceleration), ("DC", acceleration)):
             self.ask(f"{setting}{axis.letter}={counts}")

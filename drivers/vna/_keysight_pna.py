@@ -1,12 +1,13 @@
 """Keysight PNA, and the ENA E5080 that shares its commands."""
 
 import re
+import time
 from dataclasses import replace
 
 import numpy as np
 from pymeasure.instruments import Instrument
 
-from ...model import InputError, InstrumentError, Sweep
+from ...model import InputError, InstrumentError, InstrumentTimeoutError, Sweep
 from ...model._arrays import ComplexArray, RealArray
 from ...model._units import format_frequency
 from .._driver import ScpiDriver
@@ -19,6 +20,9 @@ _IF_BANDWIDTH_HZ = (1.0, 15e6)
 _FREQUENCY_TOLERANCE_HZ = 1.0
 # No ratio of receivers is this large: such a value is a framing error or a NaN marker.
 _IMPLAUSIBLE = 1e9
+# A pending *OPC? holds up every later command, RF off included, so longer sweeps are polled.
+_LONGEST_BLOCKING_S = 1.0
+_POLL_INTERVAL_S = 0.005
 
 
 def _source_port(parameter: str) -> int:
@@ -121,8 +125,8 @@ class KeysightPna(ScpiDriver):
     def measure(self) -> ComplexArray:
         if not self._measurements:
             raise InstrumentError(f"{self.name} has no sweep. Call configure before measure.")
-        reply = self.ask_slowly("SENS1:SWE:MODE SING;*OPC?;:OUTP?", self._sweep_allowance_s)
-        if not (state := re.fullmatch(r"\+?1;\+?([01])", reply)):
+        reply = self._sweep_once()
+        if not (state := re.fullmatch(r"(?:\+?1|HOLD);\+?([01])", reply)):
             raise self.transport.nonsense(reply, "the end of a sweep")
         if state[1] == "0":
             raise InstrumentError(
@@ -137,6 +141,22 @@ class KeysightPna(ScpiDriver):
         if not (np.abs(traces) < _IMPLAUSIBLE).all():
             raise self.transport.nonsense(np.abs(traces).max(), "a plausible measurement")
         return np.array(traces).view(complex)
+
+    def _sweep_once(self) -> str:
+        """The sign that the sweep has ended, then the RF state."""
+        if self._sweep_allowance_s <= _LONGEST_BLOCKING_S:
+            return self.ask_slowly("SENS1:SWE:MODE SING;*OPC?;:OUTP?", self._sweep_allowance_s)
+        allowed_s = self._sweep_allowance_s + self.transport.timeout_s
+        deadline = time.monotonic() + allowed_s
+        self.write("SENS1:SWE:MODE SING")
+        while (reply := self.ask("SENS1:SWE:MODE?;:OUTP?")).startswith("SING"):
+            if time.monotonic() > deadline:
+                raise InstrumentTimeoutError(
+                    f"{self.name} did not finish its sweep within {allowed_s:.3g} s. "
+                    "Check that nothing has changed its trigger or sweep settings."
+                )
+            time.sleep(_POLL_INTERVAL_S)
+        return reply
 
     def _define(self, trace: str, parameter: str) -> int:
         self.write(f"CALC1:PAR:EXT '{trace}','{parameter}'")

@@ -62,7 +62,13 @@ def test_the_slow_axis_moves_least():
     slow = Axis(minimum=-180, maximum=180, speed=0.5, acceleration=1)
     plan = two_axis_plan({"theta": AXIS, "phi": slow}, step_deg=30, theta_max_deg=120)
     assert travel(plan) == {"theta": 12 * 120, "phi": 330}
-    assert (plan.targets[:, 1].min(), plan.labels["phi_deg"].max()) == (-180, 330)
+    assert (plan.targets[:, 1].min(), plan.labels["phi_deg"].max()) == (-150, 330)
+
+
+def test_the_turn_is_made_as_near_zero_as_fits():
+    wide = Axis(minimum=-720, maximum=270, speed=1, acceleration=1)
+    phi = two_axis_plan({"theta": AXIS, "phi": wide}, step_deg=30).targets[:, 1]
+    assert (phi.min(), phi.max()) == (-60, 270)
 
 
 def test_a_rolling_probe_needs_no_switch():

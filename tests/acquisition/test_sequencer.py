@@ -96,9 +96,37 @@ def test_a_second_signal_cannot_cut_the_clean_up_short(fake, path, number):
 
 def test_rf_goes_off_even_if_the_positioner_cannot_be_stopped(fake, path):
     fake.stop = lambda: 1 / 0
-    with pytest.warns(RangekitWarning, match="may still be moving"):
-        assert scan(fake, path).is_complete
+    with pytest.raises(InstrumentError, match="may still be moving"):
+        scan(fake, path)
+    assert (fake.rf_on, Run(path).is_complete) == (False, True)
+
+
+def test_rf_off_is_tried_again_after_a_dead_link(fake, path):
+    def dead_once(_):
+        del fake.set_rf
+        raise InstrumentError("broken pipe")
+
+    at_sweep(fake, 1, lambda: setattr(fake, "set_rf", dead_once))
+    scan(fake, path)
     assert not fake.rf_on
+
+
+def test_a_disk_error_does_not_hide_that_rf_is_still_on(fake, path, monkeypatch):
+    def fail(*_):
+        raise OSError(5, "Input/output error")
+
+    def lose_everything():
+        monkeypatch.setattr("os.fsync", fail)
+        fake.set_rf = fail
+
+    at_sweep(fake, 79, lose_everything)
+    with pytest.raises(InstrumentError, match=r"(?s)RF may still be on.*Check the disk"):
+        scan(fake, path)
+
+
+def test_a_tolerance_that_would_hide_a_missed_step_is_refused(fake, path):
+    with pytest.raises(InputError, match="Tighten the tolerance"):
+        scan(fake, path, {"theta": AXIS, "phi": replace(AXIS, tolerance=30)})
 
 
 @pytest.mark.parametrize(

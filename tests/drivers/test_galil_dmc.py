@@ -94,6 +94,11 @@ def test_a_limit_switch_raises_while_another_axis_still_runs(galil, simulator):
         galil.is_moving()
 
 
+def test_an_acceleration_below_the_controller_s_least_is_refused_not_raised():
+    with pytest.raises(ValueError, match=r"acceleration 20\. The least is 51\.2"):
+        GalilAxis(letter="A", counts_per_unit=20, motion=AXIS)
+
+
 def test_stop_waits_for_rest():
     with (
         SimulatorServer(GalilDmcSimulator(World(5))) as server,

@@ -145,8 +145,9 @@ def test_a_sweep_longer_than_the_time_out_is_waited_for(pna, simulator):
     assert abs(pna.measure()[:, 0]) == pytest.approx([0.1, 0.2])
 
 
-def test_rf_can_be_turned_off_after_a_missed_trigger(pna, simulator):
-    pna.configure(Sweep(frequency_hz=[1e9]))
+@pytest.mark.parametrize("if_bandwidth_hz", [1000, 1], ids=["blocking", "polled"])
+def test_rf_can_be_turned_off_after_a_missed_trigger(pna, simulator, if_bandwidth_hz):
+    pna.configure(Sweep(frequency_hz=[1e9], if_bandwidth_hz=if_bandwidth_hz))
     pna.set_rf(True)
     tell(simulator, "TRIG:SOUR EXT")
     with pytest.raises(InstrumentTimeoutError):
