@@ -37,11 +37,11 @@ def gridded(
     phis, column = _distinct(np.where(phi_deg > 360 - _SAME_ANGLE_DEG, 0, phi_deg))
     frequencies, layer = np.unique(frequency_hz, return_inverse=True)
     shape = (len(frequencies), len(thetas), len(phis))
-    if shape[0] * shape[1] * shape[2] > 10 * len(values) + 1000:
+    if shape[0] * shape[1] * shape[2] > 2 * len(values) + 100:
         raise InputError(
             f"{path} is not a grid: its {len(values):,} rows have {shape[0]:,} frequencies, "
-            f"{shape[1]:,} θ and {shape[2]:,} φ values. Give the planned angles, with every "
-            "combination of them present."
+            f"{shape[1]:,} θ and {shape[2]:,} φ values. Give the planned angles, not "
+            "measured ones, with every combination of them present."
         )
 
     def place(cell: int) -> str:
@@ -98,7 +98,8 @@ def _unrounded(angles: RealArray) -> RealArray:
         return angles
     step = 360 / max(1, round(360 * (len(angles) - 1) / (angles[-1] - angles[0])))
     even = (round(2 * angles[0] / step) / 2 + np.arange(len(angles))) * step
-    decimals = next((d for d in range(2, 9) if np.allclose(angles, angles.round(d), 0, 1e-10)), 9)
+    decimals = next((d for d in range(1, 9) if np.allclose(angles, angles.round(d), 0, 1e-10)), 9)
     six_digits = 5e-6 * 360
-    close = np.abs(even - angles).max() <= max(0.51 * 10.0**-decimals, min(six_digits, step / 1e3))
+    rounding = max(min(0.51 * 10.0**-decimals, step / 20), min(six_digits, step / 1e3))
+    close = np.abs(even - angles).max() <= rounding
     return even if close and even[-1] < 360 else angles

@@ -8,15 +8,15 @@ import numpy as np
 
 from ..model import SphericalGrid, SphericalWaves, wavenumber
 from ..model._arrays import BoolArray, IntArray, RealArray
-from ..model._units import format_frequency
+from ..model._units import format_frequency, unit_doubt
 from ._harmonics import Resolution, cap_widths, far_field
 from ._settings import TransformSettings
 
-# Shares of the radiated power that raise a warning. Zero padding spreads power over all orders by
-# itself, so a truncated scan gets the second, looser figure.
-_LAST_ORDERS_SHARE = (1e-4, 1e-2)
-_OUTSIDE_SPHERE_SHARE = (1e-4, 5e-2)
-_HIGHER_ORDER_PROBE_SHARE = 1e-4
+# A share of the power above this, where there should be none, raises a warning.
+_SUSPECT_SHARE = 1e-4
+# Zero padding itself spreads power over n: up to these shares, for a cut along the equator.
+_PADDING_IN_LAST_ORDERS = 1e-2
+_PADDING_OUTSIDE_SPHERE = 5e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,29 +39,45 @@ class ModeSpectrum:
 
 def diagnose(spectrum: ModeSpectrum, grid: SphericalGrid, settings: TransformSettings) -> list[str]:
     """One message for each kind of doubt about the result, over the whole sweep."""
-    truncated = Resolution.of(grid).is_truncated
-    messages = [*_spectrum_doubts(spectrum, grid, settings, truncated)]
+    return [
+        *setup_doubts(spectrum.frequency_hz, grid, settings),
+        *_spectrum_doubts(spectrum, grid, settings),
+    ]
+
+
+def setup_doubts(
+    frequency_hz: RealArray, grid: SphericalGrid, settings: TransformSettings
+) -> Iterator[str]:
+    """The doubts that can be known before anything is measured."""
+    if doubt := unit_doubt(frequency_hz.min()):
+        yield doubt
     if settings.probe:
-        messages += _probe_doubts(settings.probe, settings)
-    if truncated:
+        yield from _probe_frame_doubts(settings.probe)
+        yield from _probe_order_doubts(settings.probe, settings)
+    if Resolution.of(grid).is_truncated:
         low, high = valid_theta_deg(grid, settings)
-        trust = f"Trust the pattern from θ = {low:.0f}° to {high:.0f}° only"
-        messages.append(
-            f"The scan covers θ = {grid.theta_deg[0]:g}° to {grid.theta_deg[-1]:g}°, and the rest "
-            f"was taken as zero. {trust if low < high else 'No direction is free of its effect'}. "
-            "Directivity and radiated power leave out what went into the gap."
+        trust = f"Use the pattern from θ = {low:.0f}° to {high:.0f}° only, and expect ripple there"
+        yield (
+            f"The scan covers θ = {grid.theta_deg[0]:.4g}° to {grid.theta_deg[-1]:.4g}°, and the "
+            f"rest is taken as zero. {trust if low < high else 'No direction escapes the effect'}. "
+            "Directivity and radiated power leave out what goes into the gap."
         )
-    return messages
+
+
+def _cut_length(grid: SphericalGrid) -> float:
+    """The length of the edges at which the scan stops short, as a share of the equator."""
+    low, high = Resolution.of(grid).padded_caps
+    return float(np.sin(np.radians(grid.theta_deg[[0, -1]])) @ [low, high])
 
 
 def valid_theta_deg(grid: SphericalGrid, settings: TransformSettings) -> tuple[float, float]:
     """The far-field directions for which every ray from the minimum sphere was measured."""
-    resolution = Resolution.of(grid)
+    padded_north, padded_south = Resolution.of(grid).padded_caps
     margin = float(np.degrees(np.arcsin(settings.min_sphere_m / settings.radius_m)))
     north, south = cap_widths(grid)
     return (
-        north + margin if resolution.measured.start > 0 else 0.0,
-        180 - south - margin if resolution.measured.stop < len(resolution.theta_deg) else 180.0,
+        north + margin if padded_north else 0.0,
+        180 - south - margin if padded_south else 180.0,
     )
 
 
@@ -75,9 +91,9 @@ def _where(frequency_hz: RealArray, affected: BoolArray) -> str:
 
 
 def _spectrum_doubts(
-    spectrum: ModeSpectrum, grid: SphericalGrid, settings: TransformSettings, truncated: bool
+    spectrum: ModeSpectrum, grid: SphericalGrid, settings: TransformSettings
 ) -> Iterator[str]:
-    frequency_hz = spectrum.frequency_hz
+    frequency_hz, cut = spectrum.frequency_hz, _cut_length(grid)
     total = spectrum.power_by_n.sum(axis=1, keepdims=True)
     if (silent := total[:, 0] == 0).any():
         yield f"The field is zero {_where(frequency_hz, silent)}. Check the source and the cables."
@@ -90,7 +106,7 @@ def _spectrum_doubts(
     last = by_n[:, -2:].sum(axis=1)
     if max_m < max_n:
         last = np.maximum(last, by_m[:, -2:].sum(axis=1))
-    aliased = last > _LAST_ORDERS_SHARE[truncated]
+    aliased = last > _SUSPECT_SHARE + _PADDING_IN_LAST_ORDERS * cut
     step = max(grid.theta_step_deg, 360 / len(grid.phi_deg))
     if aliased.any():
         yield (
@@ -99,7 +115,7 @@ def _spectrum_doubts(
             "power, so the pattern may be wrong. Scan with a finer step; if the step already "
             "suits the minimum sphere, look for noise, echoes or unequal probe channels."
         )
-    elif (short := size > max_n + 1).any():
+    elif (short := size > min(max_n, max_m) + 1).any():
         yield (
             f"A {step:.4g}° step is undersampled for a minimum sphere of "
             f"{settings.min_sphere_m:g} m {_where(frequency_hz, short)}, though the mode spectrum "
@@ -112,19 +128,41 @@ def _spectrum_doubts(
     # Noise puts the same power in every mode; the last orders show how much.
     noise = np.outer(by_n[:, -2:].sum(axis=1) / (4 * max_n) * ~aliased, 2 * n + 1)
     outside = ((by_n - noise) * (n > edge[:, None])).sum(axis=1)
-    if (leaking := outside > _OUTSIDE_SPHERE_SHARE[truncated]).any():
+    # Padding in θ leaves m alone, so there the spectrum by m is the sharper test.
+    outside_by_m = (by_m * (np.arange(max_m + 1) > edge[:, None])).sum(axis=1) * bool(cut)
+    leaking = outside > _SUSPECT_SHARE + _PADDING_OUTSIDE_SPHERE * cut
+    leaking |= outside_by_m > 10 * _SUSPECT_SHARE
+    outside = np.maximum(outside, outside_by_m)
+    if leaking.any():
         beyond = np.cumsum((by_n - noise)[:, ::-1], axis=1)[:, ::-1]
         reach = (beyond > np.minimum(0.1 * outside, 3e-3)[:, None]).sum(axis=1) - 1
         needed = (reach / wavenumber(frequency_hz))[leaking].max()
+        extent = "" if cut else f", as if from sources out to {needed:.2g} m"
         yield (
             f"The minimum sphere of {settings.min_sphere_m:g} m looks too small "
             f"{_where(frequency_hz, leaking)}: up to {10 * np.log10(outside.max()):.0f} dB of the "
-            f"power lies in orders that it cannot radiate, as if from sources out to "
-            f"{needed:.2g} m. State a larger sphere, or look for echoes."
+            f"power lies in orders that it cannot radiate{extent}. "
+            "State a larger sphere, or look for echoes."
         )
 
 
-def _probe_doubts(probe: SphericalWaves, settings: TransformSettings) -> Iterator[str]:
+def _probe_frame_doubts(probe: SphericalWaves) -> Iterator[str]:
+    axis = far_field(probe, SphericalGrid(np.array([0.0, 180.0]), np.zeros(1)))
+    ahead, behind = axis.magnitude[:, :, 0].T
+    along_x, along_y = np.abs(axis.e_theta[:, 0, 0]), np.abs(axis.e_phi[:, 0, 0])
+    for affected, problem in (
+        (behind > np.sqrt(2) * ahead, "is stronger toward −z than toward +z"),
+        (along_y > np.sqrt(2) * along_x, "is polarised along y"),
+    ):
+        if affected.any():
+            yield (
+                f"The probe's pattern {problem} {_where(probe.frequency_hz, affected)}. If it was "
+                "exported in another frame, the result is wrong: it needs boresight +z and "
+                "polarisation x."
+            )
+
+
+def _probe_order_doubts(probe: SphericalWaves, settings: TransformSettings) -> Iterator[str]:
     # Only the part of the pattern that faces the antenna matters.
     cone_deg = np.degrees(np.arcsin(settings.min_sphere_m / settings.radius_m))
     count = 2 * probe.max_m + 2
@@ -137,13 +175,12 @@ def _probe_doubts(probe: SphericalWaves, settings: TransformSettings) -> Iterato
         for waves in (SphericalWaves(probe.frequency_hz, higher), probe)
     )
     share = unwanted / whole
-    if (affected := share > _HIGHER_ORDER_PROBE_SHARE).any():
+    if (affected := share > _SUSPECT_SHARE).any():
         yield (
             f"The probe is not first-order {_where(probe.frequency_hz, affected)}: within the "
             f"{cone_deg:.0f}° cone that holds the antenna, up to "
             f"{10 * np.log10(share.max()):.0f} dB of its pattern has m ≠ ±1, and that part is not "
-            "corrected. Use a rotationally symmetric probe or a larger radius, and check that its "
-            "pattern has boresight along +z."
+            "corrected. Use a rotationally symmetric probe, or a larger radius."
         )
 
 
@@ -153,7 +190,7 @@ def diagnose_far_field(waves: SphericalWaves) -> list[str]:
     last = power[:, :, -2:].sum(axis=(1, 2))
     if waves.max_m < waves.max_n:
         last = np.maximum(last, power[:, [0, -1]].sum(axis=(1, 2)))
-    if not (aliased := last > _LAST_ORDERS_SHARE[0] * power.sum(axis=(1, 2))).any():
+    if not (aliased := last > _SUSPECT_SHARE * power.sum(axis=(1, 2))).any():
         return []
     return [
         f"The pattern looks undersampled {_where(waves.frequency_hz, aliased)}, so values between "

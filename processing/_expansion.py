@@ -6,21 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves, wavenumber
-from ..model._arrays import ComplexArray, IntArray, RealArray
+from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
+from ..model._arrays import ComplexArray
 from ..model._errors import warn
 from ..model._fields import are_placeholders, match_frequencies
 from ..model._units import format_frequency
 from ._batches import for_each_batch
+from ._correction import probe_correction
 from ._diagnosis import ModeSpectrum, diagnose
 from ._harmonics import FAR_RESPONSE, Resolution, analyse, constant_response, synthesise
-from ._response import ideal_probe, scaled_response
 from ._rings import RingSpectra, spectra_of
 from ._settings import TransformSettings
-
-# A probe is blind to an order if correcting for it raises noise this much more than an ideal
-# probe of the same strength would.
-_BLIND_NOISE_GAIN = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,22 +25,6 @@ class Expansion:
 
     waves: SphericalWaves
     spectrum: ModeSpectrum
-
-
-def _inverse(response: ComplexArray) -> ComplexArray:
-    (a, b), (c, d) = response
-    determinant = a * d - b * c
-    singular = determinant == 0
-    inverse = np.array([[d, -b], [-c, a]]) / np.where(singular, 1, determinant)
-    return np.where(singular, np.nan, inverse)
-
-
-def _correction(probe: SphericalWaves, radius_m: float, max_n: int) -> ComplexArray:
-    """The inverse response. It fades to zero for waves that cannot reach the probe."""
-    response, log_scale = scaled_response(probe, radius_m, max_n)
-    inverse = _inverse(response) * np.exp(-log_scale)
-    inverse[:, :, 0] = 0
-    return inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +74,9 @@ class _Analysis:
 
         def work(batch: slice) -> None:
             kept_n = self.spectrum.kept_n[batch]
-            correction = self._correction(batch, kept_n)
+            correction = probe_correction(
+                self.near.frequency_hz, self.settings, batch, self.resolution.max_n
+            )
             spectra = spectra_of(self.near.select(batch), centre)
             coefficients = analyse(spectra, self.resolution, correction)
             self._record_power(batch, coefficients)
@@ -128,31 +110,6 @@ class _Analysis:
             by_m[m] = power.sum(axis=0)
         for out, sums in ((self.spectrum.power_by_n, by_n), (self.spectrum.power_by_m, by_m)):
             out[batch] = 0.5 * (sums[:, ::2] + sums[:, 1::2]).T
-
-    def _correction(self, batch: slice, kept_n: IntArray) -> ComplexArray:
-        frequency_hz: RealArray = self.near.frequency_hz[batch]
-        radius_m, max_n = self.settings.radius_m, self.resolution.max_n
-        ideal = ideal_probe(frequency_hz)
-        plain = _correction(ideal, radius_m, max_n)
-        if self.settings.probe is None:
-            return plain
-        probe = self.settings.probe.select(batch)
-        # Orders above the filter only feed the spectrum. They get the ideal probe's correction,
-        # so that a null in the real probe's pattern cannot pass noise off as a source.
-        plain *= np.sqrt(ideal.radiated_power_w / probe.radiated_power_w)
-        corrected = _correction(probe, radius_m, max_n)
-        noise, plain_noise = (np.abs(x).max(axis=(0, 1)) for x in (corrected, plain))
-        blind = ~(noise <= _BLIND_NOISE_GAIN * plain_noise)
-        n = np.arange(max_n + 1)[:, None]
-        lost = blind & (n <= wavenumber(frequency_hz) * self.settings.min_sphere_m + 1)
-        if lost.any():
-            order, column = map(int, np.argwhere(lost)[0])
-            raise InputError(
-                f"At {format_frequency(frequency_hz[column])} the probe cannot tell the waves of "
-                f"order {order} apart. It must be close to linearly polarised, with boresight "
-                "along +z and no null toward the antenna. Check the probe's pattern."
-            )
-        return np.where(n > kept_n, plain, np.where(blind, 0, corrected))
 
 
 def expand(

@@ -14,6 +14,7 @@ from ._harmonics import far_field
 # A lobe's best sample on the search grid is within this factor of its true peak.
 _LOBE_FACTOR = 0.7
 _MOST_LOBES = 12
+_ON_AXIS_DEG, _ON_AXIS_LEVEL = 10, 0.98
 _FLOOR = 1e-30
 
 
@@ -22,7 +23,8 @@ class PatternFigures:
     """One frequency's figures.
 
     Beamwidths are between half-power points, on the great circles that leave the peak along θ̂ and
-    along φ̂. One is None where the pattern never falls that far.
+    along φ̂; for a beam on the z axis, toward x and toward y. One is None where the pattern never
+    falls that far.
     """
 
     frequency_hz: float
@@ -54,6 +56,9 @@ def pattern_figures(waves: SphericalWaves) -> list[PatternFigures]:
         theta, phi, peak = _find_peak(series)
         ratio = 2 * np.pi / FREE_SPACE_IMPEDANCE_OHM * peak / power_w if power_w else 0.0
         radial, along_theta, along_phi = unit_vectors(theta, phi)
+        if _is_on_axis(series, theta, peak):
+            along_phi = np.cross(radial, [1, 0, 0]) / np.hypot(*radial[1:])
+            along_theta = np.cross(along_phi, radial)
         figures.append(
             PatternFigures(
                 float(waves.frequency_hz[index]),
@@ -66,6 +71,13 @@ def pattern_figures(waves: SphericalWaves) -> list[PatternFigures]:
             )
         )
     return figures
+
+
+def _is_on_axis(series: "_DoubleFourierSeries", theta_deg: float, peak: float) -> bool:
+    """Whether the peak is so near a pole that noise decides its φ."""
+    pole = np.array([[0, 0, np.sign(90 - theta_deg)]])
+    near = min(theta_deg, 180 - theta_deg) < _ON_AXIS_DEG
+    return bool(near and series.power_toward(pole)[0] >= _ON_AXIS_LEVEL * peak)
 
 
 class _DoubleFourierSeries:

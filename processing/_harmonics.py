@@ -50,8 +50,9 @@ class Resolution:
             )
         if max_n > MAX_ORDER:
             raise InputError(
-                f"A θ step of {step:g}° means waves up to order {max_n}, and the limit is "
-                f"{MAX_ORDER}. Use a step of {180 / MAX_ORDER}° or more."
+                f"The field covers θ = {theta[0]:g}° to {theta[-1]:g}° in steps of {step:g}°. "
+                f"Spherical waves need the sphere, in steps of {180 / MAX_ORDER}° or more (order "
+                f"{MAX_ORDER}). Check that the angles are in degrees, and export it again."
             )
         # The fit bridges a cap of up to one step. A wider one is filled at the same step.
         north, south = (max(0, int(np.ceil(cap / step - 1 - 1e-6))) for cap in cap_widths(grid))
@@ -65,8 +66,13 @@ class Resolution:
         return cls(padded, slice(north, north + len(theta)), max_n, min(max_n, highest_m(grid)))
 
     @property
+    def padded_caps(self) -> tuple[bool, bool]:
+        """Whether zeros fill the north and the south cap."""
+        return self.measured.start > 0, self.measured.stop < len(self.theta_deg)
+
+    @property
     def is_truncated(self) -> bool:
-        return self.measured != slice(0, len(self.theta_deg))
+        return any(self.padded_caps)
 
 
 def cap_widths(grid: SphericalGrid) -> tuple[float, float]:

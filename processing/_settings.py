@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model import InputError, SphericalWaves, wavenumber
 from ..model._arrays import IntArray, RealArray
+from ..model._fields import MAX_ORDER
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,8 +34,8 @@ class TransformSettings:
                 f"The minimum sphere ({self.min_sphere_m:g} m) must be above zero and smaller "
                 f"than the measurement radius ({self.radius_m:g} m). Both are radii, not diameters."
             )
-        if self.extra_orders is not None and self.extra_orders < 0:
-            raise InputError("The number of extra orders must be 0 or more.")
+        if self.extra_orders is not None and not 0 <= self.extra_orders <= MAX_ORDER:
+            raise InputError(f"The number of extra orders must be from 0 to {MAX_ORDER}.")
         if self.truncation not in (None, "zero"):
             raise InputError(f"Unknown truncation method {self.truncation!r}. Use 'zero'.")
 

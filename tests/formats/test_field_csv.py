@@ -98,9 +98,10 @@ def test_a_missing_column_is_named(tmp_path):
         read(tmp_path, CLEAN.replace("ephi_im", "other"))
 
 
-def test_angles_rounded_in_the_file_are_restored(tmp_path):
+@pytest.mark.parametrize("digits", [".1f", ".2f", "g"])
+def test_angles_rounded_in_the_file_are_restored(tmp_path, digits):
     grid = SphericalGrid.regular(180 / 7)
-    rows = [f"1e9,{t:.2f},{p:.2f},1,0,0,0" for t in grid.theta_deg for p in grid.phi_deg]
+    rows = [f"1e9,{t:{digits}},{p:{digits}},1,0,0,0" for t in grid.theta_deg for p in grid.phi_deg]
     found = read(tmp_path, "\n".join([HEADER, *rows])).grid
     np.testing.assert_allclose(found.phi_deg, grid.phi_deg, atol=1e-12)
     np.testing.assert_allclose(found.theta_deg, grid.theta_deg, atol=1e-12)

@@ -56,6 +56,20 @@ def test_the_peak_of_a_ragged_pattern_is_found(seed):
     assert -1e-4 < excess_db < 0.02
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_does_not_turn_the_cuts_of_a_broadside_beam(seed):
+    plane = [
+        (0.5 * i - 1.75, 0.5 * j - 0.25, z) for i in range(8) for j in (0, 1) for z in (0, 0.25)
+    ]
+    array = Dipoles([SPEED_OF_LIGHT_M_S], plane, [[1, 0, 0], [-1j, 0, 0]] * 16)
+    far, clean = array.far_field(GRID), figures_of(array)
+    noise = np.random.default_rng(seed).normal(size=(1, 46, 180)).view(complex)
+    far = replace(far, e_phi=far.e_phi + 1e-3 * far.magnitude.max() * noise)
+    (noisy,) = pattern_figures(expand_far_field(far))
+    assert noisy.beamwidth_theta_deg == pytest.approx(12.7, abs=0.1)
+    assert noisy.beamwidth_phi_deg == pytest.approx(clean.beamwidth_phi_deg, abs=0.3)
+
+
 def test_both_forms_of_enl():
     grid = SphericalGrid([90], [0, 90, 180, 270])
     field = Dipoles([1e9], [[0, 0, 0]], [[0, 0, 1]]).far_field(grid)

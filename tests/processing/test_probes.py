@@ -29,7 +29,7 @@ from support import cloud, worst_error_db
 
 GRID = SphericalGrid.regular(7.5)
 ANTENNA = cloud([0.8e9, 1e9], 0.3)
-AXIAL = np.array([[0, 0, -0.08], [0, 0, 0.03], [0, 0, 0.12]])
+AXIAL = np.array([[0, 0, 0.08], [0, 0, -0.03], [0, 0, -0.12]])
 LINEAR = np.array([[1, 0, 0], [0.7j, 0, 0], [-0.4, 0, 0]])
 ELLIPTICAL = np.array([[1, 0.2j, 0], [0.7j, -0.1, 0], [-0.4, 0.3, 0]])
 
@@ -87,7 +87,16 @@ def test_a_higher_order_probe_is_warned_of():
     position, moment = np.array([[0, 0.12, 0], [0, -0.12, 0]]), np.array([[1, 0, 0], [1, 0, 0]])
     with pytest.warns(RangekitWarning) as caught:
         corrected(read_with(position, moment), pattern_of(position, moment))
-    assert "not first-order" in str(caught[-1].message)
+    assert "not first-order" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("position", "moment", "message"),
+    [(-AXIAL, LINEAR, "stronger toward −z"), (AXIAL, LINEAR[:, [1, 0, 2]], "polarised along y")],
+)
+def test_a_pattern_in_another_frame_is_warned_of(position, moment, message):
+    with pytest.warns(RangekitWarning, match=message):
+        corrected(read_with(AXIAL, LINEAR), pattern_of(position, moment))
 
 
 def test_a_circular_probe_is_refused():

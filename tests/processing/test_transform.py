@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 
 from rangekit.formats import read_field_csv
-from rangekit.model import InputError, RangekitWarning, SphericalField, SphericalGrid, wavenumber
+from rangekit.model import (
+    Dipoles,
+    InputError,
+    RangekitWarning,
+    SphericalField,
+    SphericalGrid,
+    wavenumber,
+)
 from rangekit.processing import (
     RingSpectra,
     TransformSettings,
@@ -61,7 +68,7 @@ def test_dipole_clouds(order):
 
 
 def test_high_order_and_tiny_kr_in_one_sweep_do_not_overflow():
-    dipoles, grid = cloud([1e4, 1e6, 1e8, 7e9], 1.0, count=3), SphericalGrid.regular(1)
+    dipoles, grid = cloud([1e5, 1e6, 1e8, 7e9], 1.0, count=3), SphericalGrid.regular(1)
     far = near_to_far(dipoles.near_field(grid, 3), TransformSettings(radius_m=3, min_sphere_m=1))
     assert (enl_db(dipoles.far_field(grid), far) < -100).all()
 
@@ -174,6 +181,29 @@ def test_a_minimum_sphere_that_is_too_small_shows(stated_m):
     near = cloud([1e9], 0.9).near_field(SphericalGrid.regular(4), 3.0)
     with pytest.warns(RangekitWarning, match=r"too small.*out to (0\.9\d?|1|1\.1) m"):
         expand(near, TransformSettings(radius_m=3, min_sphere_m=stated_m))
+
+
+def test_undersampling_in_phi_that_leaves_the_last_orders_empty_is_still_warned_of():
+    turn = np.radians(np.arange(0, 360, 30))
+    ring = Dipoles([1e9], 0.66 * np.c_[np.cos(turn), np.sin(turn), 0 * turn], [[0, 0, 1]] * 12)
+    near = ring.near_field(SphericalGrid(np.arange(0, 181, 5), np.arange(0, 360, 30)), 3.0)
+    with pytest.warns(RangekitWarning, match="30° step is undersampled"):
+        expand(near, TransformSettings(radius_m=3, min_sphere_m=0.66))
+
+
+def test_truncation_does_not_hide_a_sphere_that_is_too_small():
+    near = Dipoles([1e9], [[0, 0, 0], [0.8, 0, 0]], [[0, 0, 1], [0, 0, 0.1]]).near_field(
+        SphericalGrid(np.arange(0, 121, 4), np.arange(0, 360, 4)), 3.0
+    )
+    with pytest.warns(RangekitWarning) as caught:
+        expand(near, TransformSettings(radius_m=3, min_sphere_m=0.2, truncation="zero"))
+    assert "too small" in str(caught[-1].message)
+
+
+def test_gigahertz_taken_for_hertz_is_warned_of():
+    near = cloud([3.0], 0.3).near_field(SphericalGrid.regular(10), 1.0)
+    with pytest.warns(RangekitWarning, match="3 Hz is very low"):
+        expand(near, SMALL)
 
 
 def test_noise_alone_raises_no_warning():
