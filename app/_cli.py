@@ -27,6 +27,7 @@ for _command in (
     patterns.transform,
     patterns.convert,
     patterns.compare,
+    patterns.figures,
 ):
     _app.command()(guarded(_command))
 

@@ -98,7 +98,7 @@ def convert(
         str | None, Option(metavar="DEG", help="Resample a far field. Default for .sph input: 1.")
     ] = None,
     frequency: Annotated[
-        str | None, Option(metavar="F1,F2,...", help="For a .sph or .cut file that states none.")
+        str | None, Option(metavar="F1,F2,...", help="Label the patterns of a .sph or .cut file.")
     ] = None,
     components: _Components = "theta-phi",
 ) -> None:
@@ -138,5 +138,29 @@ def compare(
             f"{d.enl_rms_db:.1f} dB RMS over {d.points:,} directions; "
             + ("no directivity" if peak is None else f"peak directivity {peak:+.3f} dB")
             for d, peak in zip(differences, peaks, strict=True)
+        }
+    )
+
+
+def figures(
+    far_field: Annotated[Path, Argument(metavar="FAR_FIELD")], as_json: _Json = False
+) -> None:
+    """Give a far-field file's peak directivity, beamwidths and radiated power."""
+    from ..procedures import file_figures
+
+    def width(angle_deg: float | None) -> str:
+        return "none" if angle_deg is None else f"{angle_deg:.1f}°"
+
+    rows = file_figures(far_field)
+    if as_json:
+        print_json({"frequencies": [asdict(row) for row in rows]})
+        return
+    print_rows(
+        {
+            format_frequency(row.frequency_hz, 12): f"{row.peak_directivity_dbi:.2f} dBi at "
+            f"θ {row.peak_theta_deg:.1f}°, φ {row.peak_phi_deg:.1f}°; beamwidths "
+            f"{width(row.beamwidth_theta_deg)} and {width(row.beamwidth_phi_deg)}; "
+            f"{row.radiated_power_w:.4g} W if the field is in volts"
+            for row in rows
         }
     )

@@ -120,7 +120,8 @@ def _figures(
 
     page.heading("Figures by frequency")
     page.paragraph(
-        "Beamwidths are at half power, on great circles through the peak. "
+        "Beamwidths are at half power, on great circles through the peak; for a beam on the z "
+        "axis, toward x and y. "
         + (
             "Radiated power is for 1\u00a0W fed, taken from the calibration's reference antenna."
             if is_absolute

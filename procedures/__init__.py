@@ -3,7 +3,7 @@
 from ._calibration import ChannelCalibration, channel_calibration
 from ._comparison import Difference, compare
 from ._measurement import Measurement, load_measurement
-from ._pattern_files import convert, write_far_field
+from ._pattern_files import convert, file_figures, write_far_field
 from ._scan import Forecast, Outcome, check_procedure, run_procedure
 from ._simulation import exact_far_field, serve_model, serve_station
 from ._templates import write_template
@@ -19,6 +19,7 @@ __all__ = [
     "compare",
     "convert",
     "exact_far_field",
+    "file_figures",
     "load_measurement",
     "run_procedure",
     "serve_model",

@@ -1,21 +1,26 @@
 """The gain of every probe channel, from a run that measured a known antenna."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..acquisition import Run, ScanPlan
-from ..acquisition._spherical import plan_grid
 from ..formats import read_pattern
-from ..model import Dipoles, InputError, SphericalGrid, SphericalWaves
+from ..model import InputError, SphericalGrid, SphericalWaves, Sweep, wavenumber
 from ..model._arrays import ComplexArray, IntArray, RealArray
 from ..model._errors import warn
 from ..model._fields import match_frequencies
 from ..model._units import format_frequency
-from ..processing import expand_far_field, probe_signal
+from ..processing import probe_signal
 from ..processing._channels import fit_channel
 from ..processing._probes import known_antenna
+from ..processing._settings import orders_for_six_digits
+from ..simulators import DipoleAntenna
+from ..simulators._antennas import tilted_dipole
 from ._procedure import ReferenceSection
 from ._record import Setup, frequencies_of, require_complete
 
@@ -61,32 +66,44 @@ class ChannelCalibration:
             warn(self.doubt)
 
 
+def reference_dipole(reference: ReferenceSection) -> DipoleAntenna:
+    return replace(tilted_dipole(reference.tilt_deg), position_m=np.array([reference.position_m]))
+
+
 def reference_waves(
     reference: ReferenceSection, frequency_hz: RealArray, folder: Path
 ) -> SphericalWaves:
     """The reference antenna. The dipole is lossless and matched, and radiates 1 W."""
-    if reference.pattern != "dipole":
+    if reference.pattern == "dipole":
+        size = wavenumber(frequency_hz) * np.linalg.norm(reference.position_m)
+        grid = SphericalGrid.regular(180 / (orders_for_six_digits(size).max() + 1))
+        pattern = reference_dipole(reference).fed_with_one_watt(frequency_hz).far_field(grid)
+    else:
         pattern = read_pattern(folder / reference.pattern)
-        return known_antenna(pattern, frequency_hz, "reference's pattern")
-    tilt = np.radians(reference.tilt_deg)
-    dipole = Dipoles(frequency_hz, np.zeros((1, 3)), np.array([[np.sin(tilt), 0, np.cos(tilt)]]))
-    waves = expand_far_field(dipole.far_field(SphericalGrid.regular(45))).truncated(1)
-    scale = waves.radiated_power_w[:, None, None, None] ** -0.5
-    return SphericalWaves(frequency_hz, waves.coefficients * scale)
+    return known_antenna(pattern, frequency_hz, "reference's pattern")
 
 
-def expected_readings(
-    plan: ScanPlan, setup: Setup, reference: SphericalWaves, probe: SphericalWaves | None
-) -> ComplexArray:
+def points_of(plan: ScanPlan) -> NDArray[Any]:
+    """A calibration plan's labels, as one table."""
+    columns = [(name, label.dtype) for name, label in plan.labels.items()]
+    return np.array(list(zip(*plan.labels.values(), strict=True)), columns)
+
+
+def expected_readings(setup: Setup, frequency_hz: RealArray, points: NDArray[Any]) -> ComplexArray:
     """What perfect channels would read (point, frequency). Raises if one would see too little."""
-    grid, labels = plan_grid(plan), plan.labels
-    field = probe_signal(reference, grid, radius_m=setup.radius_m, probe=probe)
-    ring = np.searchsorted(grid.theta_deg, labels["theta_deg"])
-    column = np.searchsorted(grid.phi_deg, labels["phi_deg"])
+    assert setup.reference is not None, "only a calibration has expected readings"
+    theta, ring = np.unique(points["theta_deg"], return_inverse=True)
+    phi, column = np.unique(points["phi_deg"], return_inverse=True)
+    field = probe_signal(
+        SphericalWaves(frequency_hz, setup.reference),
+        SphericalGrid(theta, phi),
+        radius_m=setup.radius_m,
+        probe=setup.probe_waves(frequency_hz),
+    )
     components = np.stack([field.e_theta, field.e_phi])
-    expected = components[labels["component"], :, ring, column] * labels["sign"][:, None]
+    expected = components[points["component"], :, ring, column] * points["sign"][:, None]
     power = np.zeros((len(setup.channels), expected.shape[1]))
-    np.add.at(power, labels["channel"], np.abs(expected) ** 2)
+    np.add.at(power, points["channel"], np.abs(expected) ** 2)
     if (dark := (power <= _DARKEST_SHARE * power.max(axis=0)).any(axis=1)).any():
         raise InputError(
             f"The reference antenna sends almost nothing to channel "
@@ -95,52 +112,75 @@ def expected_readings(
     return expected
 
 
-def _fit(run: Run, columns: IntArray, probe: SphericalWaves | None) -> ChannelCalibration:
-    setup, frequency_hz = Setup.of(run), frequencies_of(run)
-    if setup.reference is None:
-        raise InputError(
-            f"{run.path} is not a probe calibration. Run calibration.toml to make one."
-        )
-    require_complete(run)
-    reference = SphericalWaves(frequency_hz, setup.reference).select(columns)
-    expected = expected_readings(run.plan, setup, reference, probe)
-    measured = run.values()[:, 0, columns]
+def _fit(setup: Setup, frequency_hz: RealArray) -> ChannelCalibration:
+    points, measured = setup.calibration_points, setup.calibration_readings
+    assert points is not None
+    assert measured is not None
+    expected = expected_readings(setup, frequency_hz, points)
     if setup.conjugate:
         measured = measured.conj()
-    members = [run.plan.labels["channel"] == channel for channel in range(len(setup.channels))]
+    members = [points["channel"] == channel for channel in range(len(setup.channels))]
     gain, residual_db = zip(*(fit_channel(measured[m], expected[m]) for m in members), strict=True)
-    return ChannelCalibration(
-        setup.channels, reference.frequency_hz, np.array(gain), np.array(residual_db)
+    return ChannelCalibration(setup.channels, frequency_hz, np.array(gain), np.array(residual_db))
+
+
+def _with_readings(setup: Setup, run: Run, columns: IntArray | slice) -> Setup:
+    stored = Setup.of(run)
+    if stored.kind != "probe-calibration" or stored.reference is None:
+        raise InputError(f"{run.path} is not a probe calibration. Run calibration.toml for one.")
+    require_complete(run)
+    return replace(
+        setup,
+        reference=stored.reference[columns],
+        calibration_points=points_of(run.plan),
+        calibration_readings=run.values()[:, 0, columns],
     )
 
 
 def channel_calibration(run: Run) -> ChannelCalibration:
     """The result of a probe-calibration run."""
-    frequency_hz = frequencies_of(run)
-    return _fit(run, np.arange(len(frequency_hz)), Setup.of(run).probe_waves(frequency_hz))
+    return _fit(_with_readings(Setup.of(run), run, slice(None)), frequencies_of(run))
 
 
-def gains_for(scan: Setup, frequency_hz: RealArray, parameter: str, run: Run) -> ComplexArray:
-    """The gains that the calibration `run` gives a scan, which it must match."""
-    stored = Setup.of(run)
-    for what, then, now in (
-        ("radius", stored.radius_m, scan.radius_m),
-        ("probe angles", stored.probe_angles_deg, scan.probe_angles_deg),
-        ("parameter", run.sweep.parameters[0], parameter),
-        ("conjugate setting", stored.conjugate, scan.conjugate),
-    ):
-        if then != now:
-            raise InputError(
-                f"The calibration {run.path} was made with the {what} {then}, not {now}. "
-                "Calibrate again."
-            )
+def refitted(setup: Setup, frequency_hz: RealArray) -> Setup:
+    """With the gains that its calibration readings give for its probe and radius.
+
+    A gain absorbs the probe model's scale, so it is valid only with the model it was fitted to.
+    """
+    if setup.calibration_readings is None:
+        return setup
+    calibration = _fit(setup, frequency_hz)
+    calibration.check()
+    return replace(setup, channel_gain=calibration.gain)
+
+
+def _require_same(run: Run, what: str, then: object, now: object) -> None:
+    if then != now:
+        shown = f": {then}, not {now}" if len(f"{then}{now}") < 160 else ""
+        raise InputError(
+            f"The calibration {run.path} differs in its {what}{shown}. Calibrate again."
+        )
+
+
+def calibrated(scan: Setup, sweep: Sweep, run: Run) -> Setup:
+    """The scan's set-up with the calibration `run`, which must match it."""
+    stored, frequency_hz = Setup.of(run), np.array(sweep.frequency_hz)
+    _require_same(run, "radius", stored.radius_m, scan.radius_m)
+    _require_same(run, "probe angles", stored.probe_angles_deg, scan.probe_angles_deg)
+    _require_same(run, "switch paths", stored.switch_paths, scan.switch_paths)
+    _require_same(run, "parameter", run.sweep.parameters[0], sweep.parameters[0])
+    _require_same(run, "conjugate setting", stored.conjugate, scan.conjugate)
     columns = match_frequencies(frequency_hz, frequencies_of(run), _SAME_FREQUENCY)
     if (columns < 0).any():
         raise InputError(
             f"The calibration {run.path} lacks {format_frequency(frequency_hz[columns.argmin()])}. "
             "Calibrate again, with every frequency of this sweep."
         )
-    # Fitting with the scan's own probe model keeps the two consistent if that model has changed.
-    calibration = _fit(run, columns, scan.probe_waves(frequency_hz))
-    calibration.check()
-    return calibration.gain
+    return refitted(_with_readings(scan, run, columns), frequency_hz)
+
+
+def require_same_instruments(run: Run, identities: Mapping[str, str]) -> None:
+    """The RF path must be the calibrated one: maker, model and serial number, not firmware."""
+    for role in ("vna", "switch"):
+        then, now = (",".join(i.get(role, "").split(",")[:3]) for i in (run.identities, identities))
+        _require_same(run, role, then, now)

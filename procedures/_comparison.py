@@ -7,21 +7,20 @@ import numpy as np
 
 from ..formats import read_pattern
 from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
-from ..model._arrays import IntArray, RealArray
 from ..model._errors import warn
 from ..model._fields import are_placeholders, match_frequencies
 from ..model._files import is_hdf5
 from ..model._units import format_frequency
 from ..processing import enl_db, expand_far_field, far_field, pattern_figures
-from ._pattern_files import as_waves
+from ..processing._diagnosis import diagnose_far_field
+from ._pattern_files import as_waves, part_on
 
 _Pattern = SphericalField | SphericalWaves
-_SAME_ANGLE_DEG = 1e-4
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One frequency, over `points` directions. Directivity needs two whole spheres."""
+    """One frequency, over `points` directions. Directivity needs two well-sampled spheres."""
 
     frequency_hz: float
     points: int
@@ -76,25 +75,15 @@ def _shared_frequencies(
 
 
 def _peaks_dbi(pattern: _Pattern) -> list[float]:
-    try:
-        waves = pattern if isinstance(pattern, SphericalWaves) else expand_far_field(pattern)
-    except InputError:  # Part of a sphere has no directivity.
-        return []
-    return [figures.peak_directivity_dbi for figures in pattern_figures(waves)]
-
-
-def _places(wanted: RealArray, available: RealArray) -> IntArray | None:
-    places = np.abs(wanted[:, None] - available).argmin(axis=1)
-    return places if np.abs(available[places] - wanted).max() <= _SAME_ANGLE_DEG else None
-
-
-def _part(field: SphericalField, grid: SphericalGrid) -> SphericalField | None:
-    rings = _places(grid.theta_deg, field.grid.theta_deg)
-    columns = _places(grid.phi_deg, field.grid.phi_deg)
-    if rings is None or columns is None:
-        return None
-    e_theta, e_phi = (values[:, rings][:, :, columns] for values in (field.e_theta, field.e_phi))
-    return SphericalField(field.frequency_hz, grid, e_theta, e_phi)
+    """Empty for a field that covers part of the sphere, or is too coarse to integrate."""
+    if isinstance(pattern, SphericalField):
+        try:
+            pattern = expand_far_field(pattern)
+        except InputError:
+            return []
+        if diagnose_far_field(pattern):
+            return []
+    return [figures.peak_directivity_dbi for figures in pattern_figures(pattern)]
 
 
 def _on_one_grid(
@@ -105,8 +94,8 @@ def _on_one_grid(
             return far_field(truth, trial.grid), trial
         truth = far_field(truth, SphericalGrid.regular(180 / max(truth.max_n + 1, 36)))
     if isinstance(trial, SphericalField):
-        if part := _part(trial, truth.grid):
+        if part := part_on(trial, truth.grid):
             return truth, part
-        if part := _part(truth, trial.grid):
+        if part := part_on(truth, trial.grid):
             return part, trial
     return truth, far_field(as_waves(other, trial), truth.grid)

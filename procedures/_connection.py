@@ -1,14 +1,19 @@
 """From a station file to connected instruments."""
 
+import tempfile
+import zlib
 from collections.abc import Generator, Mapping
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from ..acquisition import Bench
-from ..model import InputError, Positioner, Switch, Vna
+from ..model import InputError, InstrumentError, Positioner, Switch, Vna
 from ..simulators import DipoleAntenna
 from ._simulation import simulated_range
-from ._station import CUSTOM, PositionerSection, Station, SwitchSection, VnaSection
+from ._station import CUSTOM, SIMULATED, PositionerSection, Station, SwitchSection, VnaSection
 
 _PROTOCOLS = {"vna": Vna, "positioner": Positioner, "switch": Switch}
 
@@ -41,6 +46,22 @@ def _driver(
         for name, axis in link.axes.items()
     }
     return GalilDmc(transport, axes)
+
+
+@contextmanager
+def sole_use(station: Station) -> Generator[None]:
+    """Keep other scans on this computer off the station's instruments. A kill frees them too."""
+    with ExitStack() as stack:
+        for address in {link.address for link in station.links.values()} - {None, SIMULATED}:
+            key = zlib.crc32(str(address).upper().encode())
+            lock = FileLock(Path(tempfile.gettempdir(), f"rangekit-{key:08x}.lock"), mode=0o666)
+            try:
+                stack.enter_context(lock.acquire(blocking=False))
+            except Timeout:
+                raise InstrumentError(
+                    f"Another scan is using {address}. Wait for it to end, or stop it."
+                ) from None
+        yield
 
 
 @contextmanager

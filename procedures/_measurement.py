@@ -15,14 +15,11 @@ from ..model._errors import warn
 from ..model._files import is_hdf5
 from ..processing import Expansion, ModeSpectrum, RingSpectra, TransformSettings, diagnose, expand
 from ._assembly import Placement
+from ._calibration import refitted
 from ._probe import resolve_probe
 from ._record import Setup, frequencies_of, require_complete
 
 _PART_BYTES = 2**27
-UNCALIBRATED_ARCH = (
-    "The arch's channels are not calibrated, so any difference between them distorts the pattern. "
-    "Run calibration.toml, and name its run file as probe.calibration."
-)
 
 
 def parts(frequencies: int, grid: SphericalGrid) -> list[slice]:
@@ -71,21 +68,22 @@ def spherical_setup(run: Run) -> Setup:
     return setup
 
 
-def measurement_of(run: Run, rings: RingSpectra | None = None) -> Measurement:
+def measurement_of(
+    run: Run, rings: RingSpectra | None = None, setup: Setup | None = None
+) -> Measurement:
     """With `rings` from the inline transform, the raw data need not be read again."""
-    setup, frequency_hz = spherical_setup(run), frequencies_of(run)
+    setup, frequency_hz = setup or spherical_setup(run), frequencies_of(run)
     require_complete(run)
     placement = Placement(run.plan, setup)
-    calibrated = setup.channel_gain is not None
     return Measurement(
         frequency_hz=frequency_hz,
         grid=placement.grid,
         settings=transform_settings(setup, frequency_hz),
-        is_absolute=calibrated,
+        is_absolute=setup.channel_gain is not None,
         near_field=lambda part: placement.near_field(run, part),
         # The instrument may have rounded the frequencies that the rings were given.
         _rings=replace(rings, frequency_hz=frequency_hz) if rings and rings.is_complete else None,
-        _doubts=(UNCALIBRATED_ARCH,) if setup.probe_angles_deg and not calibrated else (),
+        _doubts=setup.doubts,
     )
 
 
@@ -150,7 +148,8 @@ def load_measurement(
     conjugate: the file's receiver reports exp(−iωt).
     """
     source = Path(source)
-    if not is_hdf5(source):
+    run = Run(source) if is_hdf5(source) else None
+    if run is None:
         measurement = _file_measurement(source, radius_m, min_sphere_m, conjugate)
     elif conjugate:
         raise InputError(
@@ -158,7 +157,7 @@ def load_measurement(
             "the run to a near-field CSV and transform that."
         )
     else:
-        measurement = measurement_of(Run(source))
+        measurement = measurement_of(run)
     given = {
         "radius_m": radius_m,
         "min_sphere_m": min_sphere_m,
@@ -168,4 +167,9 @@ def load_measurement(
     changes = {name: value for name, value in given.items() if value is not None}
     if probe is not None:
         changes["probe"] = resolve_probe(str(probe), measurement.frequency_hz, Path())
-    return replace(measurement, settings=replace(measurement.settings, **changes))
+    settings = replace(measurement.settings, **changes)
+    if run and changes.keys() & {"probe", "radius_m"}:
+        coefficients = settings.probe.coefficients if settings.probe else None
+        setup = replace(Setup.of(run), radius_m=settings.radius_m, probe=coefficients)
+        measurement = measurement_of(run, setup=refitted(setup, measurement.frequency_hz))
+    return replace(measurement, settings=settings)

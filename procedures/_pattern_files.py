@@ -3,19 +3,23 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ..acquisition import Run
 from ..formats import read_pattern, write_cut, write_field_csv, write_sph
 from ..formats._cut import Components
 from ..formats._detect import output_format
 from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
+from ..model._arrays import IntArray, RealArray
 from ..model._errors import warn
 from ..model._fields import are_placeholders
 from ..model._files import is_hdf5, require_writable
-from ..processing import expand_far_field, far_field
+from ..processing import PatternFigures, expand_far_field, far_field, pattern_figures
 from ..processing._diagnosis import diagnose_far_field
 from ._measurement import Measurement, measurement_of, parts, require_no_missing_ring
 
 _DEFAULT_STEP_DEG = 1.0
+_SAME_ANGLE_DEG = 1e-4
 
 
 def require_output(out: Path, *sources: Path | str | None) -> None:
@@ -77,6 +81,26 @@ def as_waves(path: Path, pattern: SphericalField | SphericalWaves) -> SphericalW
     return waves
 
 
+def _places(wanted: RealArray, available: RealArray) -> IntArray | None:
+    places = np.abs(wanted[:, None] - available).argmin(axis=1)
+    return places if np.abs(available[places] - wanted).max() <= _SAME_ANGLE_DEG else None
+
+
+def part_on(field: SphericalField, grid: SphericalGrid) -> SphericalField | None:
+    """The field's own samples on `grid`, if it has them all."""
+    rings = _places(grid.theta_deg, field.grid.theta_deg)
+    columns = _places(grid.phi_deg, field.grid.phi_deg)
+    if rings is None or columns is None:
+        return None
+    e_theta, e_phi = (values[:, rings][:, :, columns] for values in (field.e_theta, field.e_phi))
+    return SphericalField(field.frequency_hz, grid, e_theta, e_phi)
+
+
+def file_figures(path: Path | str) -> list[PatternFigures]:
+    """Directivity, power and beamwidths of a far-field file that covers the sphere."""
+    return pattern_figures(as_waves(Path(path), read_pattern(path)))
+
+
 def convert(
     source: Path | str,
     out: Path | str,
@@ -87,7 +111,7 @@ def convert(
 ) -> None:
     """Rewrite a pattern in the format of `out`, or export a run's calibrated near field.
 
-    `step_deg` resamples through spherical waves; a .sph file is sampled at 1° without it.
+    `step_deg` picks samples, or else resamples through spherical waves. For .sph it defaults to 1°.
     `frequency_hz` labels the patterns of a .sph or .cut file.
     """
     source, out = Path(source), Path(out)
@@ -104,8 +128,11 @@ def convert(
         return
     grid = SphericalGrid.regular(_DEFAULT_STEP_DEG if step_deg is None else step_deg)
     pattern = read_pattern(source, frequency_hz=frequency_hz)
-    if isinstance(pattern, SphericalField) and step_deg is None and output_format(out) != "sph":
-        _write_fields(out, [pattern], components)
+    samples = None
+    if isinstance(pattern, SphericalField) and output_format(out) != "sph":
+        samples = pattern if step_deg is None else part_on(pattern, grid)
+    if samples:
+        _write_fields(out, [samples], components)
     else:
         _write_waves(out, [as_waves(source, pattern)], grid, components)
     if are_placeholders(pattern.frequency_hz):

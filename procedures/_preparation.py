@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..acquisition import (
+    Bench,
     Run,
     ScanPlan,
     arch_plan,
@@ -18,12 +19,20 @@ from ..acquisition._spherical import plan_grid
 from ..model import InputError, Sweep
 from ..model._arrays import RealArray
 from ..model._errors import warn
+from ..processing._correction import require_usable_probe
+from ..processing._diagnosis import setup_doubts
 from ..simulators import DipoleAntenna
-from ..simulators._antennas import tilted_dipole
-from ._calibration import expected_readings, gains_for, reference_waves
-from ._measurement import UNCALIBRATED_ARCH
+from ._calibration import (
+    calibrated,
+    expected_readings,
+    points_of,
+    reference_dipole,
+    reference_waves,
+    require_same_instruments,
+)
+from ._measurement import transform_settings
 from ._probe import resolve_probe, simulated_probe
-from ._procedure import Procedure, ScanSection
+from ._procedure import Procedure, ReferenceSection, ScanSection
 from ._record import Setup
 from ._simulation import simulated_antenna
 from ._station import SIMULATED, Station
@@ -38,6 +47,7 @@ class Prepared:
     sweep: Sweep
     setup: Setup
     antenna: DipoleAntenna
+    calibration: Run | None = None
 
     @property
     def frequency_hz(self) -> RealArray:
@@ -55,8 +65,12 @@ class Prepared:
         return procedure.texts | self.setup.documents | {"settings.json": json.dumps(settings)}
 
     def calibrated_by(self, run: Run) -> "Prepared":
-        gain = gains_for(self.setup, self.frequency_hz, self.sweep.parameters[0], run)
-        return replace(self, setup=replace(self.setup, channel_gain=gain))
+        return replace(self, setup=calibrated(self.setup, self.sweep, run), calibration=run)
+
+    def check(self, bench: Bench) -> None:
+        bench.check(self.plan, self.sweep)
+        if self.calibration:
+            require_same_instruments(self.calibration, bench.identities())
 
 
 def _spherical_plan(station: Station, scan: ScanSection, highest_hz: float) -> ScanPlan:
@@ -102,22 +116,35 @@ def prepare(procedure: Procedure) -> Prepared:
         conjugate=station.vna.conjugate,
         channels=list(geometry.channels),
         probe_angles_deg=geometry.probe_angles_deg,
+        switch_paths=station.switch.paths if station.switch else None,
         min_sphere_m=settings.scan.min_sphere_m if settings.scan else None,
         probe=probe.coefficients if probe else None,
     )
-    antenna = simulated_antenna(station)
-    if reference := settings.reference:
-        waves = reference_waves(reference, frequency_hz, procedure.folder)
-        expected_readings(plan, setup, waves, probe)
-        if reference.pattern == "dipole":
-            antenna = tilted_dipole(reference.tilt_deg)
-        return Prepared(
-            procedure, plan, sweep, replace(setup, reference=waves.coefficients), antenna
-        )
-    prepared = Prepared(procedure, plan, sweep, setup, antenna)
-    calibration = station.probe.calibration
-    if calibration is None and geometry.kind == "arch":
-        warn(UNCALIBRATED_ARCH)
+    prepared = Prepared(procedure, plan, sweep, setup, simulated_antenna(station))
+    return (
+        _as_calibration(prepared, settings.reference) if settings.reference else _as_scan(prepared)
+    )
+
+
+def _as_calibration(job: Prepared, reference: ReferenceSection) -> Prepared:
+    if np.linalg.norm(reference.position_m) >= job.setup.radius_m / 2:
+        raise InputError("reference.position is too far out. Keep it within half of the radius.")
+    waves = reference_waves(reference, job.frequency_hz, job.procedure.folder)
+    setup = replace(job.setup, reference=waves.coefficients)
+    expected_readings(setup, job.frequency_hz, points_of(job.plan))
+    antenna = reference_dipole(reference) if reference.pattern == "dipole" else job.antenna
+    return replace(job, setup=setup, antenna=antenna)
+
+
+def _as_scan(job: Prepared) -> Prepared:
+    settings = transform_settings(job.setup, job.frequency_hz)
+    require_usable_probe(job.frequency_hz, settings)
+    doubts = [*setup_doubts(job.frequency_hz, plan_grid(job.plan), settings)]
+    calibration = job.procedure.station.probe.calibration
+    if calibration is None:
+        doubts += job.setup.doubts
+    for message in doubts:
+        warn(message)
     if calibration is None or calibration == SIMULATED:
-        return prepared
-    return prepared.calibrated_by(Run(procedure.station_folder / calibration))
+        return job
+    return job.calibrated_by(Run(job.procedure.station_folder / calibration))

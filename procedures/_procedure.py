@@ -1,5 +1,6 @@
 """The procedure file: what to measure on a station, and what to make of it."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -10,7 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..acquisition._sampling import DEFAULT_SAFETY
 from ..model import InputError, SphericalGrid, Sweep
 from ._station import Station
-from ._toml import Angle, Frequency, Length, Power, Section, Version, load_toml
+from ._toml import Angle, Coordinate, Frequency, Length, Power, Section, Version, load_toml
 
 
 def _exact_step(step_deg: float) -> float:
@@ -32,6 +33,8 @@ class SweepSection(Section):
     @model_validator(mode="after")
     def _is_a_sweep(self) -> Self:
         _ = self.sweep
+        if re.fullmatch(r"S(\d)\1", self.parameter):
+            raise InputError(f"{self.parameter} is a reflection. Give a transmission, such as S21.")
         return self
 
     @property
@@ -64,6 +67,7 @@ class ScanSection(Section):
 class ReferenceSection(Section):
     pattern: str = "dipole"
     tilt_deg: Angle = Field(45.0, alias="tilt")
+    position_m: list[Coordinate] = Field([0.0] * 3, alias="position", min_length=3, max_length=3)
 
 
 class ResultsSection(Section):

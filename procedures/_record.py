@@ -12,12 +12,12 @@ from ..model import InputError, SphericalWaves
 from ..model._arrays import ComplexArray, RealArray
 
 _DOCUMENT = "setup.json"
-_ARRAYS = ("probe", "reference", "channel_gain")
+_ARRAYS = ("probe", "reference", "calibration_points", "calibration_readings", "channel_gain")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Setup:
-    """`probe` and `reference` are wave coefficients; `channel_gain` is (channel, frequency)."""
+    """docs/run-file.md describes the fields, under setup.json and inputs."""
 
     kind: str
     name: str
@@ -25,9 +25,12 @@ class Setup:
     conjugate: bool
     channels: list[str]
     probe_angles_deg: list[float] | None
+    switch_paths: dict[str, list[int]] | None
     min_sphere_m: float | None = None
     probe: ComplexArray | None = None
     reference: ComplexArray | None = None
+    calibration_points: NDArray[Any] | None = None
+    calibration_readings: ComplexArray | None = None
     channel_gain: ComplexArray | None = None
 
     @classmethod
@@ -48,6 +51,15 @@ class Setup:
     @property
     def inputs(self) -> dict[str, NDArray[Any]]:
         return {name: getattr(self, name) for name in _ARRAYS if getattr(self, name) is not None}
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        if self.switch_paths is None or self.channel_gain is not None:
+            return ()
+        return (
+            "The probe channels are not calibrated, so any difference between their cables "
+            "distorts the pattern. Run calibration.toml, and name its run as probe.calibration.",
+        )
 
     def probe_waves(self, frequency_hz: RealArray) -> SphericalWaves | None:
         return None if self.probe is None else SphericalWaves(frequency_hz, self.probe)

@@ -12,7 +12,8 @@ from ..acquisition._spherical import plan_grid
 from ..model import SphericalGrid
 from ..model._files import require_writable
 from ._assembly import InlineTransform, Placement
-from ._connection import connect
+from ._calibration import require_same_instruments
+from ._connection import connect, sole_use
 from ._measurement import Measurement, measurement_of
 from ._pattern_files import write_far_field
 from ._preparation import Prepared, prepare
@@ -56,7 +57,7 @@ def check_procedure(
     station, plan = job.procedure.station, job.plan
     size_bytes = run_size_bytes(plan, job.sweep)
     with connect(station, job.antenna, instruments or {}) as bench:
-        bench.check(plan, job.sweep)
+        job.check(bench)
         return Forecast(
             identities=bench.identities(),
             is_simulated=station.is_simulated,
@@ -121,7 +122,10 @@ def noting_that_it_is_stored(run_path: Path) -> Generator[None]:
 def _scan(
     job: Prepared, out: Path, consumers: Sequence[Consumer], instruments: Mapping[str, object]
 ) -> Run:
-    with connect(job.procedure.station, job.antenna, instruments) as bench:
+    station = job.procedure.station
+    with sole_use(station), connect(station, job.antenna, instruments) as bench:
+        if job.calibration:
+            require_same_instruments(job.calibration, bench.identities())
         return run_scan(
             job.plan,
             job.sweep,
@@ -143,7 +147,7 @@ def _calibrated_in_simulation(job: Prepared) -> Prepared:
         }
     )
     with connect(job.procedure.station, job.antenna, {}) as bench:
-        bench.check(job.plan, job.sweep)
+        job.check(bench)
     with tempfile.TemporaryDirectory() as folder:
         calibration = prepare(replace(job.procedure, settings=settings))
         return job.calibrated_by(_scan(calibration, Path(folder) / "calibration.h5", (), {}))

@@ -64,7 +64,12 @@ def load_toml(path: Path, schema: type[_Section]) -> tuple[_Section, str]:
     """The file's settings, and its text."""
     text = read_text(path, words_matter=True)
     try:
-        return schema.model_validate(tomllib.loads(text)), text
+        table = tomllib.loads(text)
+        foreign = table.keys() - schema.model_fields
+        for keys, kind in (({"geometry", "vna"}, "procedure"), ({"sweep", "station"}, "station")):
+            if keys <= foreign:
+                raise InputError(f"{path} is the wrong kind of file. Give the {kind} file.")
+        return schema.model_validate(table), text
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put straight quotes round text and round any "

@@ -13,7 +13,9 @@ import pytest
 
 from rangekit.acquisition import Run
 from rangekit.app import main
-from rangekit.procedures import serve_station
+from rangekit.formats import write_field_csv
+from rangekit.model import Dipoles, InstrumentError, SphericalGrid
+from rangekit.procedures import run_procedure, serve_station
 from rangekit.simulators import SimulatorServer
 from support import (
     DATA,
@@ -42,7 +44,7 @@ def cli(capsys, tmp_path, monkeypatch):
         out, run.stderr = capsys.readouterr()
         assert bool(ending.value.code) == fails, run.stderr
         if fails:
-            assert (out, run.stderr.count("\n")) == ("", 1)
+            assert (out, len(re.findall(r"^(?!Warning: ).+", run.stderr, re.M))) == ("", 1)
             assert set(tmp_path.rglob("*")) == before
         return run.stderr if fails else out
 
@@ -89,6 +91,20 @@ def test_compare_resamples_or_uses_the_shared_part(cli):
     assert (part["frequencies"][0]["points"], part["peak_directivity_difference_db"]) == (
         6480,
         None,
+    )
+
+
+def test_a_coarser_step_keeps_the_samples_and_gives_no_directivity(cli):
+    cli("convert", DATA / "car-far.csv.gz", "far.csv", "--step", 30)
+    result = json.loads(cli("compare", DATA / "car-far.csv.gz", "far.csv", "--json"))
+    assert (result["enl_rms_db"], result["peak_directivity_difference_db"]) == (-300, None)
+
+
+def test_figures_of_a_file(cli):
+    dipole = Dipoles([299792458], [[0, 0, 0]], [[0, 0, 1]])
+    write_field_csv("far.csv", dipole.far_field(SphericalGrid.regular(30)))
+    assert re.search(
+        r"1\.76 dBi at θ 90\.0°.* 90\.0° and none; 394\.5 W", cli("figures", "far.csv")
     )
 
 
@@ -186,7 +202,8 @@ class Outline(HTMLParser):
 
 
 def test_run_info_report_and_export(cli, tmp_path):
-    _, procedure, _ = small_range(tmp_path, "spherical")
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    edit(station, pattern='"ideal"', probe_length=0)
     edit(procedure, name='"</script><img src=x> & co"', report="true")
     cli("run", procedure, "--out", "run.h5")
     assert re.search(r"220 of 440 points, \d:\d\d:\d\d left", cli.stderr)
@@ -208,7 +225,7 @@ def test_run_info_report_and_export(cli, tmp_path):
         ("heatmap", 2),
     ]
     cli("convert", "run.h5", "near.csv")
-    cli("transform", "run.h5", "--out", "a.csv", "--probe", "ideal")
+    cli("transform", "run.h5", "--out", "a.csv")
     cli("transform", "near.csv", "--out", "b.csv", "--radius", 2, "--min-sphere", 0.3)
     assert json.loads(cli("compare", "a.csv", "b.csv", "--json"))["enl_rms_db"] < -180
     assert (tmp_path / "run.h5").read_bytes() == raw
@@ -226,6 +243,11 @@ def test_sigterm_during_a_move_leaves_the_range_safe_and_the_run_readable(cli, t
             while b"1." not in ask(addresses["positioner"], b"MG _BGA;MG _BGB\r"):
                 assert time.monotonic() < deadline
                 time.sleep(0.02)
+            with (
+                pytest.warns(match="not calibrated"),
+                pytest.raises(InstrumentError, match="Another scan"),
+            ):
+                run_procedure(procedure, "second.h5")
             child.send_signal(signal.SIGTERM)
             assert "points are stored in run.h5" in child.communicate(timeout=60)[1]
         assert b"4" in ask(addresses["positioner"], b"SC\r")

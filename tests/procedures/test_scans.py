@@ -1,14 +1,13 @@
 """Whole scans through the drivers and simulators, against the scene's exact far field."""
 
-from dataclasses import replace as changed
-
+import h5py
 import numpy as np
 import pytest
 
 from rangekit.acquisition import Run
 from rangekit.drivers.vna import KeysightPna
 from rangekit.formats import read_field_csv, write_field_csv
-from rangekit.model import InputError, LimitError, RangekitWarning, SphericalGrid
+from rangekit.model import Dipoles, InputError, LimitError, RangekitWarning, SphericalGrid
 from rangekit.procedures import (
     _scan,
     channel_calibration,
@@ -17,10 +16,10 @@ from rangekit.procedures import (
     load_measurement,
     run_procedure,
     serve_station,
-    write_far_field,
 )
 from rangekit.procedures._assembly import Placement
 from rangekit.processing import enl_db, far_field, pattern_figures
+from rangekit.simulators import end_fire_probe
 from support import DATA, FakeRange, edit, replace, small_range
 
 SPHERE = SphericalGrid.regular(10)
@@ -104,7 +103,8 @@ def test_without_calibration_an_arch_is_wrong_and_says_so(tmp_path):
 def test_without_calibration_matched_channels_still_give_directivity(tmp_path):
     station, procedure, _ = small_range(tmp_path, "spherical")
     edit(station, calibration=None, channel_spread=0, dipoles=None, antenna='"dipole"')
-    measurement = scan(procedure).measurement
+    with pytest.warns(RangekitWarning, match="not calibrated"):
+        measurement = scan(procedure).measurement
     figures = pattern_figures(next(measurement.expansions()).waves)
     assert figures[0].peak_directivity_dbi == pytest.approx(1.761, abs=1e-3)
     assert not measurement.is_absolute
@@ -120,27 +120,34 @@ def test_a_stored_calibration(tmp_path, reference):
     assert channel_calibration(scan(calibration, "cal.h5").run).residual_db.max() < -80
     edit(station, calibration='"cal.h5"')
     assert error_db(station, scan(procedure).measurement) < -80
+    with h5py.File(tmp_path / "cal.h5", "r+") as file:
+        file["instruments"][()] = file["instruments"].asstr()[()].replace("SIMULATED", "MY123")
+    with pytest.raises(InputError, match="differs in its vna"):
+        scan(procedure, "other.h5")
     edit(procedure, stop='"390 MHz"')
     with pytest.raises(InputError, match="lacks 390 MHz"):
         check_procedure(procedure)
     edit(station, radius=3)
-    with pytest.raises(InputError, match=r"radius 2\.0, not 3\.0"):
+    with pytest.raises(InputError, match=r"radius: 2\.0, not 3\.0"):
         check_procedure(procedure)
 
 
-def test_calibration_names_channels_whose_cables_are_swapped(tmp_path):
+@pytest.mark.parametrize(("one", "other", "x"), [("3-theta", "3-phi", 0), ("12-phi", "13-phi", 1)])
+def test_calibration_names_channels_whose_cables_are_swapped(tmp_path, one, other, x):
     station, _, calibration = small_range(tmp_path, "multi-probe")
-    edit(station, dipoles="[{position = [0, 0, 0], moment = [1, 0, 1]}]", calibration=None)
+    position = [0.9 * x, 0, 0]
+    edit(station, dipoles=f"[{{position = {position}, moment = [1, 0, 1]}}]", calibration=None)
+    edit(calibration, position=position)
     with serve_station(station) as addresses:
         for address in addresses.values():
             replace(station, 'address = "simulated"', f'address = "{address}"')
         text = station.read_text(encoding="utf-8").replace('settle = "', "# ")
         station.write_text(text, encoding="utf-8")
-        replace(station, "\n3-theta", "\nswapped")
-        replace(station, "\n3-phi", "\n3-theta")
-        replace(station, "\nswapped", "\n3-phi")
+        replace(station, f"\n{one}", "\nswapped")
+        replace(station, f"\n{other}", f"\n{one}")
+        replace(station, "\nswapped", f"\n{other}")
         result = channel_calibration(scan(calibration).run)
-    with pytest.raises(InputError, match=r"2 channel\(s\).*3-(theta|phi), 3-(theta|phi) "):
+    with pytest.raises(InputError, match=rf"2 channel\(s\).* ({one}, {other}|{other}, {one}) "):
         result.check()
 
 
@@ -173,6 +180,29 @@ def test_a_coarse_step_names_the_highest_valid_frequency(tmp_path):
         assert check_procedure(procedure).points == 10 * 18 * 2
 
 
+def test_a_step_below_the_margin_is_valid_at_no_frequency(tmp_path):
+    _, procedure, _ = small_range(tmp_path, "spherical")
+    edit(procedure, step=30)
+    with pytest.warns(RangekitWarning, match="valid at none"):
+        check_procedure(procedure)
+
+
+def test_a_probe_that_cannot_be_corrected_is_refused_before_the_scan(tmp_path):
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    circular = Dipoles([3e8, 4e8], [[0, 0, 0]], [[1, 1j, 0]]).far_field(SPHERE)
+    write_field_csv(tmp_path / "probe.csv", circular)
+    edit(station, pattern='"probe.csv"')
+    with pytest.raises(InputError, match="linearly polarised"):
+        check_procedure(procedure)
+
+
+def test_another_probe_file_keeps_a_calibrated_run_s_level(tmp_path):
+    probe = end_fire_probe(0.2).fed_with_one_watt(np.array([3e8, 4e8]))
+    write_field_csv(tmp_path / "probe.csv", probe.far_field(SPHERE))
+    measurement = load_measurement(DATA / "run-v1.h5", probe=tmp_path / "probe.csv")
+    assert error_db(DATA / "run-v1-station.toml", measurement) < -80
+
+
 def test_a_move_past_a_limit_leaves_no_file(tmp_path):
     station, procedure, _ = small_range(tmp_path, "spherical")
     edit(station, limits="[0, 110]")
@@ -181,6 +211,7 @@ def test_a_move_past_a_limit_leaves_no_file(tmp_path):
     assert not (tmp_path / "run.h5").exists()
 
 
+@pytest.mark.filterwarnings("ignore:The probe channels are not calibrated")
 def test_a_user_s_own_instruments(tmp_path):
     station, procedure, _ = small_range(tmp_path, "spherical")
     text = station.read_text(encoding="utf-8").replace('address = "simulated"', "")
@@ -197,11 +228,6 @@ def test_a_user_s_own_instruments(tmp_path):
     assert scan(procedure, instruments=own).run.points_done == fake.sweeps
 
 
-def test_a_run_of_format_version_1_still_gives_its_far_field(tmp_path):
-    measurement = load_measurement(DATA / "run-v1.h5")
+def test_a_run_of_format_version_1_still_gives_its_far_field():
     assert Run(DATA / "run-v1.h5").format_version == 1
-    assert error_db(DATA / "run-v1-station.toml", measurement) < -80
-    uncorrected = changed(measurement, settings=changed(measurement.settings, probe=None))
-    write_far_field(uncorrected, tmp_path / "far.csv", step_deg=10)
-    far = read_field_csv(tmp_path / "far.csv")
-    assert np.all(enl_db(far_of(measurement), far) > -70)
+    assert error_db(DATA / "run-v1-station.toml", load_measurement(DATA / "run-v1.h5")) < -80

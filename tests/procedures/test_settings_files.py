@@ -23,6 +23,8 @@ LOOPBACK = '"TCPIP::127.0.0.1::5025::SOCKET"'
         (1, "points = 5", "", "sweep: give either a list"),
         (1, "points = 5", "points = true", "sweep.points is True"),
         (1, "safety = 10", "step = 7", "scan.step: A step of 7° does not divide 180°"),
+        (1, '"S21"', '"S11"', "S11 is a reflection"),
+        (1, '"station.toml"', '"procedure.toml"', "wrong kind of file. Give the station file"),
         (1, "version = 1", "version = 2", "Upgrade"),
         (1, '"station.toml"', '"other.toml"', "other.toml does not exist"),
         (0, 'radius = "80 cm"', "", "geometry.radius is missing"),
