@@ -83,7 +83,7 @@ def reference_waves(
     return known_antenna(pattern, frequency_hz, "reference's pattern")
 
 
-def points_of(plan: ScanPlan) -> NDArray[Any]:
+def label_table(plan: ScanPlan) -> NDArray[Any]:
     """A calibration plan's labels, as one table."""
     columns = [(name, label.dtype) for name, label in plan.labels.items()]
     return np.array(list(zip(*plan.labels.values(), strict=True)), columns)
@@ -132,7 +132,7 @@ def _with_readings(setup: Setup, run: Run, columns: IntArray | slice) -> Setup:
     return replace(
         setup,
         reference=stored.reference[columns],
-        calibration_points=points_of(run.plan),
+        calibration_points=label_table(run.plan),
         calibration_readings=run.values()[:, 0, columns],
     )
 

@@ -1,6 +1,8 @@
 """From a procedure file to everything a scan needs, without touching an instrument."""
 
 import json
+from collections.abc import Generator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,11 +27,12 @@ from ..simulators import DipoleAntenna
 from ._calibration import (
     calibrated,
     expected_readings,
-    points_of,
+    label_table,
     reference_dipole,
     reference_waves,
     require_same_instruments,
 )
+from ._connection import connect
 from ._measurement import transform_settings
 from ._probe import resolve_probe, simulated_probe
 from ._procedure import Procedure, ReferenceSection, ScanSection
@@ -67,10 +70,13 @@ class Prepared:
     def calibrated_by(self, run: Run) -> "Prepared":
         return replace(self, setup=calibrated(self.setup, self.sweep, run), calibration=run)
 
-    def check(self, bench: Bench) -> None:
-        bench.check(self.plan, self.sweep)
-        if self.calibration:
-            require_same_instruments(self.calibration, bench.identities())
+    @contextmanager
+    def connected(self, own: Mapping[str, object]) -> Generator[Bench]:
+        """The station's bench, which must be the one that was calibrated."""
+        with connect(self.procedure.station, self.antenna, own) as bench:
+            if self.calibration:
+                require_same_instruments(self.calibration, bench.identities())
+            yield bench
 
 
 def _spherical_plan(station: Station, scan: ScanSection, highest_hz: float) -> ScanPlan:
@@ -131,7 +137,7 @@ def _as_calibration(job: Prepared, reference: ReferenceSection) -> Prepared:
         raise InputError("reference.position is too far out. Keep it within half of the radius.")
     waves = reference_waves(reference, job.frequency_hz, job.procedure.folder)
     setup = replace(job.setup, reference=waves.coefficients)
-    expected_readings(setup, job.frequency_hz, points_of(job.plan))
+    expected_readings(setup, job.frequency_hz, label_table(job.plan))
     antenna = reference_dipole(reference) if reference.pattern == "dipole" else job.antenna
     return replace(job, setup=setup, antenna=antenna)
 

@@ -12,8 +12,7 @@ from ..acquisition._spherical import plan_grid
 from ..model import SphericalGrid
 from ..model._files import require_writable
 from ._assembly import InlineTransform, Placement
-from ._calibration import require_same_instruments
-from ._connection import connect, sole_use
+from ._connection import sole_use
 from ._measurement import Measurement, measurement_of
 from ._pattern_files import write_far_field
 from ._preparation import Prepared, prepare
@@ -56,8 +55,8 @@ def check_procedure(
     job = prepare(load_procedure(path))
     station, plan = job.procedure.station, job.plan
     size_bytes = run_size_bytes(plan, job.sweep)
-    with connect(station, job.antenna, instruments or {}) as bench:
-        job.check(bench)
+    with job.connected(instruments or {}) as bench:
+        bench.check(job.plan, job.sweep)
         return Forecast(
             identities=bench.identities(),
             is_simulated=station.is_simulated,
@@ -122,10 +121,7 @@ def noting_that_it_is_stored(run_path: Path) -> Generator[None]:
 def _scan(
     job: Prepared, out: Path, consumers: Sequence[Consumer], instruments: Mapping[str, object]
 ) -> Run:
-    station = job.procedure.station
-    with sole_use(station), connect(station, job.antenna, instruments) as bench:
-        if job.calibration:
-            require_same_instruments(job.calibration, bench.identities())
+    with sole_use(job.procedure.station), job.connected(instruments) as bench:
         return run_scan(
             job.plan,
             job.sweep,
@@ -146,8 +142,8 @@ def _calibrated_in_simulation(job: Prepared) -> Prepared:
             "reference": ReferenceSection.model_validate({}),
         }
     )
-    with connect(job.procedure.station, job.antenna, {}) as bench:
-        job.check(bench)
+    with job.connected({}) as bench:
+        bench.check(job.plan, job.sweep)
     with tempfile.TemporaryDirectory() as folder:
         calibration = prepare(replace(job.procedure, settings=settings))
         return job.calibrated_by(_scan(calibration, Path(folder) / "calibration.h5", (), {}))
