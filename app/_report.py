@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..acquisition import Run
+from ..acquisition._spherical import plan_grid
 from ..formats._text import writing
 from ..model import InputError, SphericalWaves, wavenumber
 from ..model._files import require_writable
@@ -195,7 +196,7 @@ def _plain(value: object) -> str:
 
 
 def _settings(page: Page, run: Run) -> None:
-    sweep, grid = run.sweep, Placement(run.plan, Setup.of(run)).grid
+    sweep, grid = run.sweep, plan_grid(run.plan)
     error = np.abs(run.position - run.plan.targets)[run.done].max(axis=0, initial=0)
     page.heading("Instruments, as they reported")
     page.table(

@@ -1,7 +1,7 @@
 """Reasons to doubt a transform, read from its mode spectrum and its probe."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -121,9 +121,19 @@ def _spectrum_doubts(
             f"{settings.min_sphere_m:g} m {_where(frequency_hz, short)}, though the mode spectrum "
             "shows no sign of it. Scan with a finer step, or state a smaller sphere if it holds."
         )
+    shares = replace(spectrum, power_by_n=by_n, power_by_m=by_m)
+    yield from _sphere_doubts(shares, settings.min_sphere_m, cut, aliased)
 
+
+def _sphere_doubts(
+    shares: ModeSpectrum, min_sphere_m: float, cut: float, aliased: BoolArray
+) -> Iterator[str]:
+    """`shares` sums to 1 at each frequency. Where `aliased`, its last orders are not noise."""
+    frequency_hz, by_n, by_m = shares.frequency_hz, shares.power_by_n, shares.power_by_m
+    max_n, max_m = by_n.shape[1] - 1, by_m.shape[1] - 1
+    size = wavenumber(frequency_hz) * min_sphere_m
     # Even sources on the sphere's surface have died away by this order.
-    edge = np.minimum(np.ceil(size + 3 * np.cbrt(size)), spectrum.kept_n)
+    edge = np.minimum(np.ceil(size + 3 * np.cbrt(size)), shares.kept_n)
     n = np.arange(max_n + 1)
     # Noise puts the same power in every mode; the last orders show how much.
     noise = np.outer(by_n[:, -2:].sum(axis=1) / (4 * max_n) * ~aliased, 2 * n + 1)
@@ -139,7 +149,7 @@ def _spectrum_doubts(
         needed = (reach / wavenumber(frequency_hz))[leaking].max()
         extent = "" if cut else f", as if from sources out to {needed:.2g} m"
         yield (
-            f"The minimum sphere of {settings.min_sphere_m:g} m looks too small "
+            f"The minimum sphere of {min_sphere_m:g} m looks too small "
             f"{_where(frequency_hz, leaking)}: up to {10 * np.log10(outside.max()):.0f} dB of the "
             f"power lies in orders that it cannot radiate{extent}. "
             "State a larger sphere, or look for echoes."

@@ -86,10 +86,10 @@ def _mix(matrix: ComplexArray, pair: ComplexArray, out: ComplexArray) -> None:
         out[row] += matrix[row, 1] * pair[1]
 
 
-def _within(space: ComplexArray, max_m: int, rows: int) -> ComplexArray:
+def _within(space: ComplexArray | None, max_m: int, rows: int, frequencies: int) -> ComplexArray:
     """An array (2, m, rows, frequency) that shares each m's place with `space`, if it fits."""
-    if rows > space.shape[2]:
-        return np.empty((2, 2 * max_m + 1, rows, space.shape[3]), complex)
+    if space is None or rows > space.shape[2]:
+        return np.empty((2, 2 * max_m + 1, rows, frequencies), complex)
     centre = space.shape[1] // 2
     return space[:, centre - max_m : centre + max_m + 1, :rows]
 
@@ -102,7 +102,7 @@ def analyse(
     They overwrite the spectra, because touching fresh memory costs as much as an FFT.
     """
     max_n, max_m = resolution.max_n, resolution.max_m
-    coefficients = _within(spectra, max_m, max_n + 1)
+    coefficients = _within(spectra, max_m, max_n + 1, spectra.shape[-1])
     for block in table(resolution.theta_deg, max_n, max_m, analysis=True):
         degrees = slice(block.first_n, None)
         for orders, matrix in block.signed(max_m):
@@ -128,8 +128,7 @@ def synthesise(
     _, orders_count, degrees_count, frequencies = coefficients.shape
     max_n, max_m = degrees_count - 1, orders_count // 2
     halved = response / 2
-    no_space = np.empty((2, 0, 0, frequencies), complex)
-    spectra = _within(no_space if spent_spectra is None else spent_spectra, max_m, grid.shape[0])
+    spectra = _within(spent_spectra, max_m, grid.shape[0], frequencies)
     for block in table(grid.theta_deg, max_n, max_m):
         degrees = slice(block.first_n, None)
         for orders, matrix in block.signed(max_m):
