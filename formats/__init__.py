@@ -5,6 +5,8 @@ from ._detect import read_near_field, read_pattern
 from ._echo_lists import read_echo_directions, read_echo_positions
 from ._field_csv import read_field_csv, write_field_csv
 from ._sph import read_sph, write_sph
+from ._touchstone import read_touchstone
+from ._touchstone_writer import write_touchstone
 
 __all__ = [
     "read_cut",
@@ -14,7 +16,9 @@ __all__ = [
     "read_near_field",
     "read_pattern",
     "read_sph",
+    "read_touchstone",
     "write_cut",
     "write_field_csv",
     "write_sph",
+    "write_touchstone",
 ]
