@@ -4,6 +4,7 @@ from ._cut import read_cut, write_cut
 from ._detect import read_near_field, read_pattern
 from ._echo_lists import read_echo_directions, read_echo_positions
 from ._field_csv import read_field_csv, write_field_csv
+from ._frequency_tables import read_frequency_table
 from ._sph import read_sph, write_sph
 from ._touchstone import read_touchstone
 from ._touchstone_writer import write_touchstone
@@ -13,6 +14,7 @@ __all__ = [
     "read_echo_directions",
     "read_echo_positions",
     "read_field_csv",
+    "read_frequency_table",
     "read_near_field",
     "read_pattern",
     "read_sph",

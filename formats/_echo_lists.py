@@ -10,15 +10,17 @@ from ._table import read_table
 
 def read_echo_positions(path: Path | str) -> list[list[float]]:
     """The columns x_m, y_m and z_m."""
-    return read_table(Path(path), ("x_m", "y_m", "z_m"))[0].tolist()
+    columns = ("x_m", "y_m", "z_m")
+    return read_table(path, columns).stacked(*columns).tolist()
 
 
 def read_echo_directions(path: Path | str) -> list[list[float]]:
     """The columns theta_deg and phi_deg."""
-    table, line = read_table(Path(path), ("theta_deg", "phi_deg"))
-    if (wild := (np.abs(table) > [180, 360]).any(axis=1)).any():
+    table = read_table(path, ("theta_deg", "phi_deg"))
+    angles = table.stacked("theta_deg", "phi_deg")
+    if (wild := (np.abs(angles) > [180, 360]).any(axis=1)).any():
         raise InputError(
-            f"{path}, line {line[wild.argmax()]}: θ must be within 180° and φ within 360°. "
-            "Check the order of the columns."
+            f"{path}, line {table.line[wild.argmax()]}: θ must be within 180° and φ within "
+            "360°. Check the order of the columns."
         )
-    return table.tolist()
+    return angles.tolist()

@@ -1,50 +1,55 @@
 """The field CSV: near or far fields, a row a sample, in any order, optionally gzipped."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ..model import InputError, ScatteredField, SphericalField
-from ..model._arrays import IntArray, RealArray
 from ._gridding import GapsError, NotAGridError, gridded, require_plausible
-from ._table import read_table
+from ._table import Table, read_table
 from ._text import writing
 
 _COLUMNS = ("frequency_hz", "theta_deg", "phi_deg", "etheta_re", "etheta_im", "ephi_re", "ephi_im")
+_PLACE = ("frequency_hz", "theta_deg", "phi_deg")
+_COMPONENTS = ("etheta", "ephi")
 
 
-def _gridded(path: Path, table: RealArray, line: IntArray) -> SphericalField:
-    values = table[:, 3:7:2] + 1j * table[:, 4:7:2]
-    return gridded(path, line, table[:, 0], table[:, 1], table[:, 2], values)
+def _read(path: Path, optional: Sequence[str] = ()) -> Table:
+    return read_table(path, _PLACE + _COMPONENTS, optional=optional, complex_columns=_COMPONENTS)
+
+
+def _gridded(path: Path, table: Table) -> SphericalField:
+    frequency_hz, theta_deg, phi_deg = (table[name] for name in _PLACE)
+    return gridded(path, table.line, frequency_hz, theta_deg, phi_deg, table.stacked(*_COMPONENTS))
 
 
 def read_field_csv(path: Path | str) -> SphericalField:
-    return _gridded(Path(path), *read_table(Path(path), _COLUMNS))
+    return _gridded(Path(path), _read(Path(path)))
 
 
 def read_near_field_csv(path: Path, accept_gaps: bool) -> SphericalField | ScatteredField:
-    table, line = read_table(path, _COLUMNS, optional=["radius_m"])
-    if table.shape[1] == len(_COLUMNS):
+    table = _read(path, optional=["radius_m"])
+    if "radius_m" not in table:
         with suppress(NotAGridError, *[GapsError] * accept_gaps):
-            return _gridded(path, table, line)
-    require_plausible(path, line, table[:, 0], table[:, 1], table[:, 2])
+            return _gridded(path, table)
+    require_plausible(path, table.line, *(table[name] for name in _PLACE))
     return _scattered(path, table)
 
 
-def _scattered(path: Path, table: RealArray) -> ScatteredField:
-    places = [1, 2, *range(len(_COLUMNS), table.shape[1])]
-    frequency_hz, counts = np.unique(table[:, 0], return_counts=True)
-    table = table[np.lexsort(table[:, [*places[::-1], 0]].T)]
-    layers = table.reshape(len(counts), -1, table.shape[1]) if np.ptp(counts) == 0 else None
-    if layers is None or np.ptp(layers[..., places], axis=0).any():
+def _scattered(path: Path, table: Table) -> ScatteredField:
+    places = table.stacked(*_PLACE, *["radius_m"] * ("radius_m" in table))
+    frequency_hz, counts = np.unique(places[:, 0], return_counts=True)
+    order = np.lexsort(places.T[::-1])
+    layers = order.reshape(len(counts), -1) if np.ptp(counts) == 0 else None
+    if layers is None or np.ptp(places[layers, 1:], axis=0).any():
         raise InputError(
             f"{path} is not a grid, and its {len(counts):,} frequencies do not share the same "
             "points. Give every frequency at every point, or a file for each frequency."
         )
-    theta_deg, phi_deg, *radius_m = layers[0, :, places]
-    e_theta, e_phi = (layers[..., column] + 1j * layers[..., column + 1] for column in (3, 5))
+    theta_deg, phi_deg, *radius_m = places[layers[0], 1:].T
+    e_theta, e_phi = (table[name][layers] for name in _COMPONENTS)
     return ScatteredField(frequency_hz, theta_deg, phi_deg, e_theta, e_phi, *radius_m)
 
 

@@ -1,126 +1,240 @@
-"""Tables of numbers with named columns, as programs and spreadsheets save them."""
+"""Tables with named columns: reading them in any unit, and writing them for a spreadsheet."""
 
+import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..model import InputError
-from ..model._arrays import IntArray, RealArray
-from ._text import read_text
+from ..model._arrays import ComplexArray, IntArray, RealArray
+from ._headings import AMPLITUDE_SCALES, SCALES, Heading, key
+from ._sheet import Sheet
+from ._text import writing
 
-_DELIMITERS = (",", ";", "\t", "|", None)
-_HEADER_WITHIN_LINES = 100
-# Such a row starts like a comment, but is a row whose first number is lost.
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0¡¿]+[!?]|#{3,})\"?(\s*[,;|]|\s+[-+.\d])")
-_LIKE_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
+_SYNONYMS = {
+    "frequency": ("freq", "f", "frequenz", "fréquence", "frequence", "frequencies"),
+    "radius": ("r", "rad", "range", "distance", "scanradius", "proberadius"),
+    "theta": ("th",),
+    "phi": ("ph",),
+    "etheta": ("eth", "et"),
+    "ephi": ("eph", "ep"),
+} | {axis: (f"{axis}pos", f"{axis}position", f"pos{axis}", f"position{axis}") for axis in "xyz"}
+_PARTS = {
+    "re": ("re", "real", "realpart"),
+    "im": ("im", "imag", "imaginary", "imaginarypart"),
+    "magnitude": ("mag", "magnitude", "abs", "amp", "ampl", "amplitude", "logmag", "level", ""),
+    "phase": ("phase", "ph", "pha", "phs", "arg", "ang", "angle"),
+}
+_DECIBEL_OFFSETS = {"dbuv": -120, "dbuvm": -120, "dbuam": -120, "dbmv": -60, "dbmvm": -60}
+# Larger numbers are not MHz or GHz, and hardly kHz.
+_SURELY_HERTZ = 1e6
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).lower()
+@dataclass(frozen=True)
+class Table:
+    """Columns by their wanted names, and each row's line number in the file."""
+
+    columns: dict[str, NDArray[Any]]
+    line: IntArray
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def stacked(self, *names: str) -> NDArray[Any]:
+        """The named columns side by side: (row, column)."""
+        return np.stack([self.columns[name] for name in names], axis=-1)
 
 
 def read_table(
-    path: Path, columns: Sequence[str], optional: Sequence[str] = ()
-) -> tuple[RealArray, IntArray]:
-    """The named columns as finite numbers (row, column), and the line number of each row.
+    path: Path | str,
+    columns: Sequence[str],
+    *,
+    optional: Sequence[str] = (),
+    complex_columns: Sequence[str] = (),
+    text_columns: Sequence[str] = (),
+    synonyms: Mapping[str, Sequence[str]] | None = None,
+) -> Table:
+    """Read `columns`, and those of `optional` that the file has, as finite numbers.
 
-    Those of `optional` that the file has follow the others.
+    A name that ends in _hz, _m, _deg or _s is converted from the file's unit. Those names that are
+    also in `complex_columns` are read from two columns, and those in `text_columns` as text.
+    `synonyms` gives further headings for a name, without their units.
     """
-    lines = read_text(path).split("\n")
-    header, delimiter, *_ = _find_header(path, lines, columns)
-    named = {_key(name) for name in lines[header].split(delimiter)}
-    columns = [*columns, *(column for column in optional if _key(column) in named)]
-    header, delimiter, positions, width = _find_header(path, lines, columns)
-    heading = _key(lines[header])
-    kept = [
-        index
-        for index in range(header + 1, len(lines))
-        if (line := lines[index].strip(' \t\xa0,;|"'))
-        and (line[0] != "#" or _SPREADSHEET_ERROR.match(line))
-        and not (line[0].isalpha() and _key(line) == heading)
-    ]
-    if not kept:
-        raise InputError(f"{path} has a header but no rows. Export it again.")
-    rows = [lines[index].replace('"', "").replace("−", "-").replace("\xa0", " ") for index in kept]
-    if delimiter != ",":
-        rows = _with_decimal_points(path, rows)
-    elif any('"' in lines[index] for index in kept):
-        rows = _with_decimal_points(path, [_unquoted(lines[index]) for index in kept])
-        delimiter = "\t"
-    for row, index in zip(rows, kept, strict=True):
-        # More cells than names would shift numbers into the wrong columns.
-        may_be_wide = delimiter is None or row.count(delimiter) >= width
-        if may_be_wide and "".join(row.split(delimiter)[width:]).strip():
-            raise InputError(
-                f"{path}, line {index + 1}: more cells than the header has names. Remove the "
-                "extra cells; if they come from decimal commas, save with decimal points."
-            )
-    try:
-        table = np.loadtxt(rows, delimiter=delimiter, usecols=positions, ndmin=2, comments=None)
-    except ValueError:
-        table = None
-    if table is None or not (np.abs(table) < 1e100).all():
-        raise _first_bad_cell(
-            path, rows, kept, delimiter, dict(zip(columns, positions, strict=True))
-        )
-    return table, np.array(kept) + 1
+
+    def find(headings: list[Heading], name: str) -> dict[str, list[int]]:
+        others = (synonyms or {}).get(name, ())
+        if name in complex_columns:
+            return _find_parts(headings, name, others)
+        return {name: find_column(headings, name, others)}
+
+    def lacking(headings: list[Heading]) -> list[str]:
+        found = (find(headings, name) for name in columns)
+        return [part for parts in found for part, places in parts.items() if not places]
+
+    sheet = Sheet(Path(path), lacking, ",".join(lacking([])))
+    places: dict[str, dict[str, int]] = {}
+    for name in (*columns, *optional):
+        parts = find(sheet.headings, name)
+        if any(parts.values()):
+            places[name] = {part: only(sheet, part, found) for part, found in parts.items()}
+    numeric = [at for name in places if name not in text_columns for at in places[name].values()]
+    numbers = dict(zip(numeric, sheet.numbers(numeric).T, strict=True))
+    table: dict[str, NDArray[Any]] = {}
+    for name, parts in places.items():
+        if name in text_columns:
+            table[name] = np.array(sheet.texts(parts[name]))
+        elif name in complex_columns:
+            table[name] = _complex(sheet, parts, numbers)
+        else:
+            table[name] = converted(sheet, name, parts[name], numbers[parts[name]])
+    return Table(table, sheet.line)
 
 
-def _unquoted(line: str) -> str:
-    """A comma-separated line as a tab-separated one, keeping commas that stand inside quotes."""
-    parts = line.replace("\t", " ").replace("−", "-").split('"')
-    parts[::2] = [part.replace(",", "\t") for part in parts[::2]]
-    return "".join(parts)
+def _stem_and_unit(name: str) -> tuple[str, str]:
+    stem, _, unit = name.rpartition("_")
+    return (key(stem), unit) if stem and (unit in SCALES or is_decibels(unit)) else (key(name), "")
 
 
-def _find_header(
-    path: Path, lines: list[str], columns: Sequence[str]
-) -> tuple[int, str | None, list[int], int]:
-    wanted = [_key(column) for column in columns]
-    missing = list(columns)
-    for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
-        for delimiter in _DELIMITERS:
-            names = [_key(name) for name in line.split(delimiter)]
-            absent = [column for column in columns if _key(column) not in names]
-            if not absent:
-                if twice := [column for column in columns if names.count(_key(column)) > 1]:
-                    raise InputError(f"{path} has two columns named {twice[0]}. Remove one.")
-                width = max(place for place, name in enumerate(names) if name) + 1
-                return index, delimiter, [names.index(name) for name in wanted], width
-            missing = min(missing, absent, key=len)
-    problem = "no header" if len(missing) == len(columns) else f"no column {', '.join(missing)}"
-    raise InputError(f"{path} has {problem}. Its header must name: {','.join(columns)}")
+def is_decibels(unit: str) -> bool:
+    return unit.startswith("db")
 
 
-def _with_decimal_points(path: Path, rows: list[str]) -> list[str]:
-    if not any("," in row for row in rows):
-        return rows
-    body = "\n".join(rows)
-    if "." in body and _LIKE_THOUSANDS.search(body):
+def _stems(stem: str, others: Sequence[str]) -> set[str]:
+    return {stem, *_SYNONYMS.get(stem, ()), *map(key, others)}
+
+
+def find_column(headings: list[Heading], name: str, others: Sequence[str] = ()) -> list[int]:
+    """Where `name` stands. Headings that hide their unit, as "FreqMHz" does, are put right."""
+    stem, unit = _stem_and_unit(name)
+    stems, units = _stems(stem, others), SCALES.get(unit, {unit: 1})
+    found = []
+    for place, heading in enumerate(headings):
+        if not heading.unit and heading.name not in stems:
+            for start in filter(heading.name.startswith, stems):
+                rest = heading.name.removeprefix(start)
+                if rest in units or (unit and rest == heading.remark):
+                    heading = headings[place] = replace(heading, name=start, unit=rest)
+                    break
+        unit_alone = stem == "frequency" and not heading.name and heading.unit in units
+        if heading.name in stems or unit_alone:
+            found.append(place)
+    exact = [place for place in found if headings[place].name == stem]
+    return exact or found
+
+
+def _find_parts(headings: list[Heading], name: str, others: Sequence[str]) -> dict[str, list[int]]:
+    """The columns of a complex quantity: real and imaginary, or magnitude and phase."""
+    stems = _stems(key(name), others)
+    found: dict[str, list[int]] = {part: [] for part in _PARTS}
+    for place, heading in enumerate(headings):
+        for part, labels in _PARTS.items():
+            if any(heading.name in (s + label, label + s) for s in stems for label in labels):
+                is_angle = part == "magnitude" and heading.unit in SCALES["deg"]
+                found["phase" if is_angle else part].append(place)
+                break
+    cartesian, polar = ("re", "im"), ("magnitude", "phase")
+    pair = max(cartesian, polar, key=lambda parts: sum(bool(found[part]) for part in parts))
+    return {f"{name}_{part}": found[part] for part in pair}
+
+
+def only(sheet: Sheet, name: str, places: list[int]) -> int:
+    if not places:
+        raise InputError(f"{sheet.path} has no column {name}. Add it.")
+    if len(places) > 1:
+        both = " and ".join(repr(sheet.headings[place].text) for place in places[:2])
+        raise InputError(f"{sheet.path} has two columns named {name}: {both}. Remove one.")
+    return places[0]
+
+
+def converted(sheet: Sheet, name: str, place: int, values: RealArray) -> RealArray:
+    """`values` in the unit that ends `name`."""
+    heading, (_, unit) = sheet.headings[place], _stem_and_unit(name)
+    scales = SCALES.get(unit, {unit: 1.0})
+    if not unit or (not heading.unit and _needs_no_unit(unit, values)):
+        return values
+    if heading.unit not in scales:
+        raise _unit_error(sheet, heading, list(scales)[:5])
+    scale = scales[heading.unit]
+    # Rounding keeps 2.4 GHz a whole number of hertz, the same in every unit.
+    return values if scale == 1 else np.round(values * scale, 4 if unit == "hz" else 12)
+
+
+def _needs_no_unit(unit: str, values: RealArray) -> bool:
+    largest = np.abs(values).max()
+    if unit == "deg":
+        return largest > 2 * np.pi + 0.01 or not (values % 0.5).any()
+    return largest > _SURELY_HERTZ if unit == "hz" else largest == 0
+
+
+def _unit_error(sheet: Sheet, heading: Heading, units: Sequence[str]) -> InputError:
+    problem = "is in a unit that does not fit" if heading.unit else "does not say its unit"
+    spelled = [unit.replace("hz", "Hz").replace("db", "dB") for unit in units]
+    listed = ", ".join(re.sub("^[mgt](?=Hz)", lambda m: m[0].upper(), unit) for unit in spelled)
+    return InputError(
+        f"{sheet.path}: the column {heading.text!r} {problem}. "
+        f"Put the unit in brackets after its name, one of: {listed}."
+    )
+
+
+def _complex(sheet: Sheet, parts: dict[str, int], numbers: dict[int, RealArray]) -> ComplexArray:
+    (name, first), (_, second) = parts.items()
+
+    def linear(place: int) -> RealArray:
+        heading = sheet.headings[place]
+        if heading.unit not in AMPLITUDE_SCALES:
+            raise _unit_error(sheet, heading, ["V", "V/m", "mV/m", "µV/m", "A/m"])
+        return numbers[place] * AMPLITUDE_SCALES[heading.unit]
+
+    if name.endswith("_re"):
+        return linear(first) + 1j * linear(second)
+    heading = sheet.headings[first]
+    if is_decibels(heading.unit):
+        wild, remedy = numbers[first] > 1000, "is too large for decibels. Check its unit"
+        level_db = np.minimum(numbers[first], 1000) + _DECIBEL_OFFSETS.get(heading.unit, 0)
+        magnitude = 10 ** (level_db / 20)
+    else:
+        wild, remedy = numbers[first] < 0, "is negative. If it is in dB, add (dB) to its name"
+        magnitude = linear(first)
+    if wild.any():
         raise InputError(
-            f"{path} has both points and commas in its numbers, so either could be the decimal "
-            "sign. Save it without thousands separators."
+            f"{sheet.path}, line {sheet.line[wild.argmax()]}: {heading.text} {remedy}."
         )
-    return body.replace(",", ".").split("\n")
+    phase_deg = converted(sheet, "phase_deg", second, numbers[second])
+    return magnitude * np.exp(1j * np.radians(phase_deg))
 
 
-def _first_bad_cell(
-    path: Path, rows: list[str], kept: list[int], delimiter: str | None, positions: dict[str, int]
-) -> InputError:
-    for row, index in zip(rows, kept, strict=True):
-        cells = row.split(delimiter)
-        for column, position in positions.items():
-            cell = cells[position].strip() if position < len(cells) else ""
-            try:
-                good = cell.isascii() and "_" not in cell and abs(float(cell)) < 1e100
-            except ValueError:
-                good = False
-            if not good:
-                found = f"is {cell[:40]!r}, not a finite number" if cell else "is empty"
-                return InputError(
-                    f"{path}, line {index + 1}: {column} {found}. "
-                    "Correct it, or measure that point again."
-                )
-    return InputError(f"{path} cannot be read as a table of numbers. Export it again.")
+def write_table(path: Path | str, columns: Mapping[str, Any]) -> None:
+    """Write columns of equal length as CSV. A complex one becomes NAME_re and NAME_im.
+
+    NaN and None become empty cells. Text that a spreadsheet would run as a formula gets a
+    leading apostrophe.
+    """
+    cells: dict[str, list[Any]] = {}
+    for name, values in columns.items():
+        if np.iscomplexobj(values):
+            cells[f"{name}_re"], cells[f"{name}_im"] = [*np.real(values)], [*np.imag(values)]
+        else:
+            cells[name] = list(values)
+    rows = [list(cells), *zip(*cells.values(), strict=True)]
+    texts = [[_cell(value) for value in row] for row in rows]
+    with writing(Path(path)) as file:
+        if not all(cell.isascii() for row in texts for cell in row):
+            file.write("\ufeff")  # Without the mark, Excel assumes a legacy code page.
+        csv.writer(file, lineterminator="\n").writerows(texts)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else f"{value:.15g}"
+    if isinstance(value, str):
+        # Spreadsheets of some countries start a new cell at a semicolon, even within quotes.
+        return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@])", r"\1'", value)
+    return "" if value is None else str(value)

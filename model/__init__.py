@@ -30,6 +30,7 @@ from ._instruments import (
 from ._motion import Axis
 from ._scattered import ScatteredField
 from ._spectrum import SignalSource, Spectrum, SpectrumAnalyzer, SpectrumSweep, Tone
+from ._tables import FrequencyTable
 from ._units import FREE_SPACE_IMPEDANCE_OHM, SPEED_OF_LIGHT_M_S, parse_quantity, wavenumber
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "Clock",
     "ConfirmingSwitch",
     "Dipoles",
+    "FrequencyTable",
     "Ground",
     "Homing",
     "InputError",
