@@ -7,12 +7,17 @@ from ._run import Run
 from ._sampling import Sampling, highest_valid_frequency_hz, nyquist_sampling, sampling_sphere_m
 from ._sequencer import resume_scan, run_scan
 from ._spherical import arch_plan, calibration_plan, two_axis_plan
+from ._step import Operator, Problem, Step
+from ._step_run import Reading, StepRun, open_run
 from ._stream import Consumer, Sample
 from ._visits import ReferenceChecks, Visit
 
 __all__ = [
     "Bench",
     "Consumer",
+    "Operator",
+    "Problem",
+    "Reading",
     "ReferenceChecks",
     "Run",
     "Sample",
@@ -20,12 +25,15 @@ __all__ = [
     "ScanControl",
     "ScanPlan",
     "ScanStoppedError",
+    "Step",
+    "StepRun",
     "Visit",
     "arch_plan",
     "calibration_plan",
     "continue_run",
     "highest_valid_frequency_hz",
     "nyquist_sampling",
+    "open_run",
     "pause_run",
     "resume_scan",
     "run_scan",

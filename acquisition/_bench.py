@@ -1,6 +1,5 @@
 """The instruments of a scan: what they can do, how long it takes, and leaving them safe."""
 
-import logging
 from collections.abc import Callable, Generator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,9 +16,7 @@ from ..model import (
     Homing,
     InputError,
     InstrumentError,
-    InstrumentTimeoutError,
     Positioner,
-    ReplayError,
     Sweep,
     Switch,
     TimedSwitch,
@@ -31,15 +28,12 @@ from ._motion import Motion
 from ._passes import Passes
 from ._plan import NO_PATH, ScanPlan
 from ._retry import retried
+from ._safety import make_safe
 from ._signals import stop_requests
 
 _TYPICAL_RELAY_S = 0.02
 # The commands and replies of one point, on a local network.
 _TYPICAL_TALK_S = 0.002
-# A quick failure is tried up to the most times; time-outs, only the fewest.
-_FEWEST_SAFETY_ATTEMPTS, _MOST_SAFETY_ATTEMPTS, _SAFETY_PATIENCE_S = 2, 4, 5.0
-
-_log = logging.getLogger("rangekit")
 
 _Result = TypeVar("_Result")
 
@@ -146,31 +140,7 @@ class Bench:
 
     def make_safe(self) -> list[str]:
         """Stop motion and turn RF off, trying both whatever happens. Returns what failed."""
-        pending = {
-            "The positioner may still be moving": self.positioner.stop,
-            "RF may still be on": lambda: self.vna.set_rf(False),
-        }
-        failures: dict[str, Exception] = {}
-        # A link that died while idle shows it only on first use; the next attempt reconnects.
-        impatient_s = self.clock.now() + _SAFETY_PATIENCE_S
-        for attempt in range(_MOST_SAFETY_ATTEMPTS):
-            if attempt >= _FEWEST_SAFETY_ATTEMPTS and self.clock.now() > impatient_s:
-                break
-            failures = {}
-            for danger, action in pending.items():
-                try:
-                    action()
-                except ReplayError:
-                    pass  # Nothing real is connected, and the replay reports it when it closes.
-                except Exception as error:
-                    failures[danger] = error
-                    if not attempt and isinstance(error, InstrumentTimeoutError):
-                        _log.warning("%s: it does not answer. Trying again.", danger)
-            pending = {danger: pending[danger] for danger in failures}
-        return [
-            f"{danger}: check it before entering the range. {error}"
-            for danger, error in failures.items()
-        ]
+        return make_safe(self.positioner, {"vna": self.vna}, self.clock)
 
     @contextmanager
     def _made_safe_on_failure(self) -> Generator[None]:

@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 from ..model import InputError, RangekitError
-from ._run import Run
 from ._run_marks import pause_mark
+from ._step_run import open_run
 
 _LOOK_INTERVAL_S = 0.2
 
@@ -52,7 +52,7 @@ class ScanControl:
 
 
 def _live_status(path: Path) -> str:
-    status = Run(path).status
+    status = open_run(path).status
     if status == "incomplete":
         raise InputError(f"No scan is writing {path}. To go on with it, use `rangekit resume`.")
     if status == "complete":

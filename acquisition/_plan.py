@@ -65,6 +65,14 @@ class ScanPlan:
     def __len__(self) -> int:
         return len(self.path_index)
 
+    @property
+    def travel(self) -> dict[str, tuple[float, float]]:
+        """Each axis's lowest and highest target."""
+        ends = zip(
+            self.targets.min(axis=0).tolist(), self.targets.max(axis=0).tolist(), strict=True
+        )
+        return dict(zip(self.axes, ends, strict=True))
+
     def path(self, index: int) -> str | None:
         number = self.path_index.item(index)
         return None if number == NO_PATH else self.paths[number]

@@ -8,8 +8,13 @@ from ..model import InstrumentError, MotionError, OverloadError
 
 # An overload that comes back is a matter of levels, and is not good for the receiver.
 _OVERLOAD_RETRIES = 2
+_FIRST_WAIT_S = 0.05
 
 _Result = TypeVar("_Result")
+
+
+def retry_wait_s(failures: int, longest_s: float) -> float:
+    return min(_FIRST_WAIT_S * 2 ** min(failures - 1, 30), longest_s)
 
 
 def retried(

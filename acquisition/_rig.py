@@ -14,9 +14,7 @@ from . import _run_layout as layout
 from ._bench import Bench
 from ._motion import Motion
 from ._plan import ScanPlan
-from ._retry import retried
-
-_FIRST_WAIT_S = 0.05
+from ._retry import retried, retry_wait_s
 
 _Result = TypeVar("_Result")
 
@@ -138,6 +136,5 @@ class Rig:
         bench = self.bench
         self._log(f"{layout.RETRY} {failures} of {bench.retries} at point {point + 1:,}: {error}")
         self.distrust()
-        wait_s = min(_FIRST_WAIT_S * 2 ** min(failures - 1, 30), bench.retry_wait_s)
-        bench.clock.sleep(wait_s / bench.speedup)
+        bench.clock.sleep(retry_wait_s(failures, bench.retry_wait_s) / bench.speedup)
         self._checkpoint()

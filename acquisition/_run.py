@@ -1,75 +1,57 @@
 """Reading a run file, whether finished, interrupted or still being written."""
 
 import json
-from collections.abc import Generator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from ..model import InputError, Sweep
+from ..model import Sweep
 from ..model._arrays import BoolArray, ComplexArray, RealArray
-from ..model._files import is_hdf5
 from . import _run_layout as layout
+from ._hdf5 import opened
 from ._plan import ScanPlan
-from ._run_marks import is_being_written, is_paused
+from ._stored import StoredRun
 from ._visits import ReferenceChecks, Visit
 
 _BYTES_AT_ONCE = 2**22
 
 
-class Run:
+class Run(StoredRun):
     """A run file as it stood when opened. Open it again to see later points.
 
     `sweep_angles` is None unless the scan was continuous. It then gives, for each point, where the
     turning axis was when the sweep's first frequency began and when its last ended.
     """
 
-    def __init__(self, path: Path | str) -> None:
-        self.path = Path(path)
-        if not self.path.exists():
-            raise InputError(f"{path} does not exist. Check the name and the folder.")
-        with self._opened() as file:
-            self.format_version = int(file.attrs["format_version"])
-            self.rangekit_version = str(file.attrs["rangekit_version"])
-            self.created_utc = str(file.attrs["created_utc"])
-            instruments = json.loads(file["instruments"][()])
-            self.identities: dict[str, str] = instruments["identities"]
-            self.sweep = Sweep(frequency_hz=file["frequency_hz"][()], **instruments["sweep"])
-            scan = json.loads(file["scan"][()]) if self.format_version > 1 else {}
-            self.requested_sweep = Sweep(**scan["requested_sweep"]) if scan else self.sweep
-            self.reference_checks = ReferenceChecks(**scan.get("reference_checks", {}))
-            self.plan = ScanPlan(
-                continuous=scan.get("continuous"),
-                speed=scan.get("speed"),
-                axes=tuple(file["plan/axes"].asstr()),
-                targets=file["plan/targets"][()],
-                paths=tuple(file["plan/paths"].asstr()),
-                path_index=file["plan/path_index"][()],
-                labels={name: label[()] for name, label in file["plan/labels"].items()},
-            )
-            self.documents: dict[str, str] = {
-                name: text.asstr()[()] for name, text in file["documents"].items()
-            }
-            self.inputs: dict[str, NDArray[Any]] = {
-                name: array[()] for name, array in file["inputs"].items()
-            }
-            # Checksums first: a point that has one by now also has its data.
-            self._checksum = file[layout.CHECKSUM][()]
-            self.position: RealArray = file[layout.POSITION][()]
-            self.time_s: RealArray = file[layout.TIME][()]
-            self.sweep_angles: RealArray | None = (
-                file[layout.SWEEP_ANGLES][()] if self.plan.continuous else None
-            )
-            log = file[layout.LOG][()]
-            self.log: list[tuple[float, str]] = [
-                (float(time_s), text.decode(errors="ignore"))
-                for time_s, text in log[log["text"] != b""]
-            ]
+    def _read(self, file: Any) -> None:
+        instruments = json.loads(file["instruments"][()])
+        self.sweep = Sweep(frequency_hz=file["frequency_hz"][()], **instruments["sweep"])
+        scan = json.loads(file["scan"][()]) if self.format_version > 1 else {}
+        self.requested_sweep = Sweep(**scan["requested_sweep"]) if scan else self.sweep
+        self.reference_checks = ReferenceChecks(**scan.get("reference_checks", {}))
+        self.plan = ScanPlan(
+            continuous=scan.get("continuous"),
+            speed=scan.get("speed"),
+            axes=tuple(file["plan/axes"].asstr()),
+            targets=file["plan/targets"][()],
+            paths=tuple(file["plan/paths"].asstr()),
+            path_index=file["plan/path_index"][()],
+            labels={name: label[()] for name, label in file["plan/labels"].items()},
+        )
+        # Checksums first: a point that has one by now also has its data.
+        self._checksum = file[layout.CHECKSUM][()]
+        self.position: RealArray = file[layout.POSITION][()]
+        self.time_s: RealArray = file[layout.TIME][()]
+        self.sweep_angles: RealArray | None = (
+            file[layout.SWEEP_ANGLES][()] if self.plan.continuous else None
+        )
+        log = file[layout.LOG][()]
+        self.log = [
+            (float(time_s), text.decode(errors="ignore"))
+            for time_s, text in log[log["text"] != b""]
+        ]
 
     @cached_property
     def done(self) -> BoolArray:
@@ -106,29 +88,6 @@ class Run:
         return visits
 
     @property
-    def status(self) -> str:
-        """ "complete", "running", "paused", or "incomplete" if nothing is writing it."""
-        if is_being_written(self.path):
-            return "paused" if is_paused(self.path) else "running"
-        return "complete" if self.is_complete else "incomplete"
-
-    @property
-    def was_killed(self) -> bool:
-        """Unless it is running: whether its last scan ended with no chance to turn RF off."""
-        turns = (layout.RESUMED, layout.FINISHED, layout.STOPPED)
-        latest = [layout.RESUMED, *(text for _, text in self.log if text.startswith(turns))][-1]
-        return latest.startswith(layout.RESUMED)
-
-    @property
-    def is_replay(self) -> bool:
-        return layout.REPLAYED_FROM in self.documents
-
-    @property
-    def retries(self) -> int:
-        """How many the log holds."""
-        return sum(text.startswith(layout.RETRY) for _, text in self.log)
-
-    @property
     def points_done(self) -> int:
         return int(self.done.sum())
 
@@ -157,43 +116,15 @@ class Run:
                 else np.full(file[layout.VALUES].shape[1:], np.nan, complex)
             )
 
-    def info(self) -> dict[str, Any]:
-        """A summary that JSON can hold."""
+    def _progress(self) -> dict[str, Any]:
         times = self.time_s[self.done]
         return {
-            "status": self.status,
             "points_done": self.points_done,
             "points_total": len(self.plan),
             "points_damaged": self.points_damaged,
             "frequency_hz": list(self.sweep.frequency_hz),
-            "created_utc": self.created_utc,
             "duration_s": float(np.ptp(times)) if len(times) else 0.0,
-            "instruments": self.identities,
-            "replayed": self.is_replay,
-            "retries": self.retries,
-            "log": [text for _, text in self.log],
-            "format_version": self.format_version,
         }
 
-    @contextmanager
-    def _opened(self) -> Generator[Any]:
-        not_a_run = InputError(f"{self.path} is not a run file. Give the .h5 file of a scan.")
-        if not is_hdf5(self.path):
-            raise not_a_run
-        try:
-            with h5py.File(self.path, "r", locking=False) as file:
-                if file.attrs.get("format") != layout.FORMAT:
-                    raise not_a_run
-                if (version := np.asarray(file.attrs["format_version"])) > layout.VERSION:
-                    raise InputError(
-                        f"{self.path} has format version {version}, and this "
-                        f"rangekit reads up to {layout.VERSION}. Upgrade rangekit."
-                    )
-                yield file
-        except InputError:
-            raise
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"{self.path} cannot be read ({error}). If it is a copy, copy it again; "
-                "if another program has it open, close that."
-            ) from error
+    def _opened(self) -> AbstractContextManager[Any]:
+        return opened(self.path, {layout.FORMAT: layout.VERSION}, "a scan")

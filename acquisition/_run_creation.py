@@ -5,12 +5,9 @@ the file gets its name.
 """
 
 import json
-import os
 import shutil
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +18,7 @@ from numpy.typing import NDArray
 from ..model import InputError, Sweep
 from ..model._files import staged
 from . import _run_layout as layout
+from ._hdf5 import stamp, synced
 from ._plan import ScanPlan
 from ._visits import ReferenceChecks
 
@@ -88,17 +86,11 @@ def create_run(
                 early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
                 file.create_dataset(name, size, dtype, dcpl=early, fill_time="alloc")
-        with scratch.open("r+b") as finished:
-            os.fsync(finished.fileno())
+        synced(scratch)
 
 
 def _describe(file: h5py.File, plan: ScanPlan, sweep: Sweep, identities: Mapping[str, str]) -> None:
-    file.attrs.update(
-        format=layout.FORMAT,
-        format_version=layout.VERSION,
-        rangekit_version=version("rangekit"),
-        created_utc=datetime.now(UTC).isoformat(timespec="seconds"),
-    )
+    stamp(file, layout.FORMAT, layout.VERSION)
     settings = asdict(sweep)
     file["frequency_hz"] = np.array(settings.pop("frequency_hz"))
     file["instruments"] = json.dumps({"identities": dict(identities), "sweep": settings})

@@ -27,6 +27,13 @@ LOG = "log"
 LOG_ENTRY = np.dtype([("time_s", "<f8"), ("text", "S504")])
 # How the entries begin that programs look for.
 RETRY, RESUMED, FINISHED, STOPPED = "Retry", "Resumed", "Finished.", "Stopped"
+PAUSED = "Paused, with the axes at rest and RF off."
+
+
+def ending(failure: BaseException | None) -> str:
+    """The log's entry for the end of a sitting."""
+    reason = "interrupted." if isinstance(failure, KeyboardInterrupt) else failure
+    return FINISHED if failure is None else f"{STOPPED}: {reason}"
 
 
 def log_entries(points: int) -> int:

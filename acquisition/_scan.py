@@ -77,10 +77,7 @@ class Scan:
                 # A silent instrument makes this slow, and a kill now would leave the range unsafe.
                 logging.getLogger("rangekit").warning("Stopping the axes and turning RF off. Wait.")
             dangers = self._bench.make_safe()
-            reason = "interrupted." if isinstance(failure, KeyboardInterrupt) else failure
-            self._log(
-                layout.FINISHED if failure is None else f"{layout.STOPPED}: {reason}", *dangers
-            )
+            self._log(layout.ending(failure), *dangers)
             problems = self._stream.close(_WAIT_AFTER_FAILURE_S if failure else consumer_wait_s)
             self._log(*problems)
             if dangers and failure is None:
@@ -139,7 +136,7 @@ class Scan:
         rig.attempt(rig.motion.finish, int(self._done.argmin()))
         if dangers := self._bench.make_safe():
             raise InstrumentError(f"The scan cannot pause safely. {' '.join(dangers)}")
-        self._log("Paused, with the axes at rest and RF off.")
+        self._log(layout.PAUSED)
         with shown_as_paused(self._run.path):
             self._control._sit_out_pause(self._mark)
         self._is_pausing = False

@@ -14,7 +14,6 @@ from ..model import InputError, RangekitError, Sweep
 from ..model._arrays import RealArray
 from ..model._clock import ShiftedClock
 from ..model._files import require_writable
-from ..model._identity import same_instrument
 from ._bench import Bench
 from ._control import ScanControl
 from ._plan import ScanPlan
@@ -99,7 +98,7 @@ def resume_scan(
         run = Run(path)
         if run.is_complete and not run.was_killed:
             return run
-        _require_same_instruments(run, bench)
+        run.require_instruments(bench.identities())
         _make_safe(run, bench)
         if run.is_complete:
             return Run(path)
@@ -115,17 +114,6 @@ def resume_scan(
         times_s = bench.point_times_s(run.plan, actual)
         _fill(run, bench, times_s, consumers, consumer_wait_s, control, on_change)
     return Run(path)
-
-
-def _require_same_instruments(run: Run, bench: Bench) -> None:
-    identities = bench.identities()
-    for role in run.identities | identities:
-        then, now = run.identities.get(role, "none"), identities.get(role, "none")
-        if not same_instrument(then, now):
-            raise InputError(
-                f"{run.path} was begun with the {role} {then!r}, and this is {now!r}. Connect the "
-                "same instrument, or start a new run."
-            )
 
 
 def _make_safe(run: Run, bench: Bench) -> None:

@@ -8,7 +8,8 @@ from ._cli import main
 if TYPE_CHECKING:
     from ._demo import run_demo
     from ._pymeasure import RangeProcedure
-    from ._report import write_report, write_transform_report
+    from ._report import write_transform_report
+    from ._run_report import write_report
 
 __all__ = ["RangeProcedure", "main", "run_demo", "write_report", "write_transform_report"]
 
@@ -16,7 +17,7 @@ __all__ = ["RangeProcedure", "main", "run_demo", "write_report", "write_transfor
 _HEAVY = {
     "RangeProcedure": "._pymeasure",
     "run_demo": "._demo",
-    "write_report": "._report",
+    "write_report": "._run_report",
     "write_transform_report": "._report",
 }
 

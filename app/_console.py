@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import wraps
 from typing import Any, overload
 
-from ..model import InputError, RangekitError, RangekitWarning, parse_quantity
+from ..model import InputError, RangekitError, RangekitWarning, SphericalGrid, parse_quantity
 from ..model._units import Quantity
 
 _INTERRUPTED = 130
@@ -89,6 +89,11 @@ def quantities(flag: str, text: str | None, kind: Quantity, form: str) -> list[f
             f"{flag}: {text!r} has {len(parts)} part(s). Write {flag}={form}, with decimal points."
         )
     return [quantity(flag, part, kind) for part in parts]
+
+
+def grid_in_words(grid: SphericalGrid) -> str:
+    theta, phi = grid.theta_deg, grid.phi_deg
+    return f"{len(theta)} θ ({theta[0]:.4g}° to {theta[-1]:.4g}°) × {len(phi)} φ"
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -9,7 +9,7 @@ from ..acquisition import Consumer
 from ..formats import read_field_csv
 from ..procedures import Forecast, check_procedure, exact_far_field, run_procedure, write_template
 from ..processing import enl_db
-from ._report import write_report
+from ._run_report import write_report
 
 _TEMPLATE = "vehicle"
 

@@ -3,13 +3,24 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from pathlib import Path
 
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from ..formats._text import writing
+from ..model import InputError
+from ..model._files import require_writable
+
 
 def _asset(name: str) -> str:
     return (files("rangekit.app") / name).read_text(encoding="utf-8")
+
+
+def require_page(out: Path) -> None:
+    require_writable(out, replace=True)
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is a web page. End the name {out} in .html.")
 
 
 class Page:
@@ -51,6 +62,10 @@ class Page:
         self._body.append(
             f'<div class="plot"></div><script type="application/json">[{data}]</script>'
         )
+
+    def write(self, out: Path) -> None:
+        with writing(out) as file:
+            file.write(self.html())
 
     def html(self) -> str:
         body = "\n".join(self._body)

@@ -7,7 +7,7 @@ from pymeasure.experiment import BooleanParameter, FloatParameter, Parameter, Pr
 
 from ..acquisition import Sample, ScanControl, ScanStoppedError
 from ..procedures import Outcome, resume_procedure, run_procedure
-from ._report import write_report
+from ._run_report import write_report
 
 
 class _WorkerControl(ScanControl):
@@ -60,13 +60,18 @@ class RangeProcedure(Procedure):
             return
         if self.outcome.report:
             write_report(
-                self.outcome.run, self.outcome.report, measurement=self.outcome.measurement
+                self.outcome.run,
+                self.outcome.report,
+                measurement=self.outcome.measurement,
+                result=self.outcome.result,
             )
 
     def _emit_row(self, sample: Sample) -> None:
         column = int(np.abs(np.subtract(sample.frequency_hz, self.frequency)).argmin())
+        known = sample.plan.labels
         labels = (
-            sample.plan.labels[name][sample.index] for name in ("theta_deg", "phi_deg", "channel")
+            known[name][sample.index] if name in known else np.nan
+            for name in ("theta_deg", "phi_deg", "channel")
         )
         value = sample.values[0, column]
         row = sample.index + 1, *labels, sample.frequency_hz[column], value.real, value.imag

@@ -1,20 +1,12 @@
-"""What a run's report says."""
+"""What the report of a spherical scan says."""
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..acquisition import Run
-from ..acquisition._spherical import plan_grid
-from ..formats._text import writing
-from ..model import InputError
-from ..model._files import require_writable
-from ..model._units import format_duration, format_frequency
 from ..procedures import Measurement, channel_calibration, run_drift
 from ..procedures._assembly import Placement
 from ..procedures._drift import drift_in_words
@@ -24,18 +16,12 @@ from ..processing._ground import AZIMUTH_CUT_DEG
 from ..processing._results import Progress
 from . import _plots as plots
 from ._drift_plot import drift_plot
-from ._page import Page
+from ._page import Page, require_page
 from ._pattern_report import chooser, far_field_sections
+from ._run_report import flattened
 
 # Each plotted frequency adds up to a few megabytes. The tables cover all of them.
 _MOST_PLOTTED = 9
-_LONGEST_LIST = 60
-
-
-def _require_page(out: Path) -> None:
-    require_writable(out, replace=True)
-    if out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A report is a web page. End the name {out} in .html.")
 
 
 def _shown(frequencies: int) -> list[int]:
@@ -47,39 +33,25 @@ def _shown(frequencies: int) -> list[int]:
     )
 
 
-def write_report(
-    run: Run,
-    out: Path | str,
-    *,
-    measurement: Measurement | None = None,
-    progress: Progress | None = None,
+def sections(
+    page: Page, run: Run, measurement: Measurement | None, progress: Progress | None = None
 ) -> None:
-    """Write one self-contained HTML file. An incomplete run gets its near field, and no pattern.
-
-    `measurement` replaces the run's own, to reuse its results or to change its settings.
-    `progress` follows the fits of the run's own.
-    """
-    _require_page(out := Path(out))
+    """An incomplete run gets its near field, and no pattern."""
     setup, shown = Setup.of(run), _shown(len(run.sweep.frequency_hz))
-    page = Page(setup.name or run.path.name)
-    _summary(page, run, setup)
     if setup.kind == "probe-calibration":
         if run.is_complete:
             _calibration(page, run, shown)
+        return
+    if run.is_complete:
+        measurement = measurement or replace(measurement_of(run), progress=progress)
+        cut_deg = setup.azimuth_cut_deg or (
+            AZIMUTH_CUT_DEG if measurement.settings.ground else None
+        )
+        far_field_sections(page, measurement, shown, cut_deg)
     else:
-        if run.is_complete:
-            measurement = measurement or replace(measurement_of(run), progress=progress)
-            cut_deg = setup.azimuth_cut_deg or (
-                AZIMUTH_CUT_DEG if measurement.settings.ground else None
-            )
-            far_field_sections(page, measurement, shown, cut_deg)
-        else:
-            chooser(page, run.sweep.frequency_hz, shown)
-        _near_field(page, run, setup, shown)
-        _drift(page, run, setup, shown)
-    _settings(page, run)
-    with writing(out) as file:
-        file.write(page.html())
+        chooser(page, run.sweep.frequency_hz, shown)
+    _near_field(page, run, setup, shown)
+    _drift(page, run, setup, shown)
 
 
 def write_transform_report(
@@ -90,7 +62,7 @@ def write_transform_report(
     cut_theta_deg: Sequence[float] | None = None,
 ) -> None:
     """The far-field part of a report, for a near-field file or for a run with other settings."""
-    _require_page(out := Path(out))
+    require_page(out := Path(out))
     page = Page(title)
     far_field_sections(page, measurement, _shown(len(measurement.frequency_hz)), cut_theta_deg)
     page.heading("Settings")
@@ -98,26 +70,9 @@ def write_transform_report(
         name: value for name, value in asdict(measurement.settings).items() if name != "probe"
     }
     page.table(
-        _flattened(settings | {"probe": "a pattern" if measurement.settings.probe else "ideal"})
+        flattened(settings | {"probe": "a pattern" if measurement.settings.probe else "ideal"})
     )
-    with writing(out) as file:
-        file.write(page.html())
-
-
-def _summary(page: Page, run: Run, setup: Setup) -> None:
-    info = run.info()
-    page.paragraph(
-        f"{setup.kind.capitalize()} run {run.path.name}, started {run.created_utc[:16]} UTC. "
-        f"{run.points_done:,} of {len(run.plan):,} points in {format_duration(info['duration_s'])}."
-    )
-    if any("SIMULATED" in identity for identity in run.identities.values()):
-        page.paragraph("Measured with simulated instruments.", "notice")
-    if run.is_replay:
-        page.paragraph("Replayed from a recording.", "notice")
-    if not run.is_complete:
-        page.paragraph(
-            " ".join(["This run is incomplete, so it has no result.", *info["log"][-3:]]), "warning"
-        )
+    page.write(out)
 
 
 def _near_field(page: Page, run: Run, setup: Setup, shown: list[int]) -> None:
@@ -149,65 +104,3 @@ def _calibration(page: Page, run: Run, shown: list[int]) -> None:
         "channel's power that did not follow the reference antenna."
     )
     page.plot(plots.channel_gains(calibration, index) for index in shown)
-
-
-def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in settings.items():
-        if isinstance(value, dict) and key != "paths":
-            yield from _flattened(value, f"{prefix}{key}.")
-        elif isinstance(value, dict):
-            yield prefix + key, "; ".join(f"{name}: {item}" for name, item in value.items())
-        elif value is not None and not (isinstance(value, str | list) and not value):
-            yield prefix + key, _plain(value)
-
-
-def _plain(value: object) -> str:
-    if isinstance(value, list | tuple):
-        more = f", ... ({len(value):,} in all)" * (len(value) > _LONGEST_LIST)
-        return ", ".join(map(_plain, value[:_LONGEST_LIST])) + more
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
-def _settings(page: Page, run: Run) -> None:
-    sweep, grid = run.sweep, plan_grid(run.plan)
-    error = np.abs(run.position - run.plan.targets)[run.done].max(axis=0, initial=0)
-    log = (
-        run.log
-        if len(run.log) <= _LONGEST_LIST
-        else [*run.log[: _LONGEST_LIST // 2], *run.log[-_LONGEST_LIST // 2 :]]
-    )
-    page.heading("Instruments, as they reported")
-    page.table(
-        [
-            *run.identities.items(),
-            ("Frequencies", _plain([format_frequency(f, 12) for f in sweep.frequency_hz])),
-            ("IF bandwidth", format_frequency(sweep.if_bandwidth_hz)),
-            ("Power", "not known" if np.isnan(sweep.power_dbm) else f"{sweep.power_dbm:g} dBm"),
-            ("Averages", sweep.averages),
-            ("Instrument's correction", "on" if sweep.correction else "off"),
-            ("Parameter", _plain(sweep.parameters)),
-            (
-                "Grid",
-                f"{grid.shape[0]} θ from {grid.theta_deg[0]:.5g}° to {grid.theta_deg[-1]:.5g}°, "
-                f"× {grid.shape[1]} φ",
-            ),
-            *(
-                (f"Largest position error, {name}", f"{worst:.4f}°")
-                for name, worst in zip(run.plan.axes, error, strict=True)
-                if name != run.plan.continuous
-            ),
-            (
-                "Retries",
-                f"{run.retries:,}" + "; the log below shows its two ends" * (log is not run.log),
-            ),
-            *(
-                (f"Log, {datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} UTC", text)
-                for time_s, text in log
-            ),
-            ("Written by", f"rangekit {run.rangekit_version}, run format {run.format_version}"),
-        ]
-    )
-    for name, settings in json.loads(run.documents["settings.json"]).items():
-        page.heading(f"Settings: {name}")
-        page.table(_flattened(settings))
-        page.listing(f"{name}.toml as written", run.documents[f"{name}.toml"])

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..model import InputError
+from ..model import InputError, RangekitError
 from ..model._units import format_duration, format_frequency
-from ._console import print_json, print_rows, tell
+from ._console import grid_in_words, print_json, print_rows, tell
 
 if TYPE_CHECKING:
     from ..procedures import Forecast, Outcome
@@ -53,7 +53,11 @@ def demo(
 
 def init(
     template: Annotated[
-        str, Argument(metavar="TEMPLATE", help="spherical, multi-probe or vehicle")
+        str,
+        Argument(
+            metavar="TEMPLATE",
+            help="spherical, multi-probe, vehicle, planar, mixed-mode, emissions or interference",
+        ),
     ],
     folder: Annotated[Path, Argument(metavar="DIR")],
 ) -> None:
@@ -67,18 +71,21 @@ def init(
 def check(procedure: _Procedure) -> None:
     """Check files, instruments, limits and disk, and forecast the scan. Moves nothing."""
     from ..procedures import check_procedure
+    from ..procedures._axes import axis_unit
 
     forecast = check_procedure(procedure)
-    theta, phi = forecast.grid.theta_deg, forecast.grid.phi_deg
+    unit = "steps" if forecast.is_guided else "sweeps"
     print_rows(
         {
             **forecast.identities,
             **{
-                f"axis {name}": f"{low:.6g}° to {high:.6g}°, within limits"
-                for name, (low, high) in forecast.travel_deg.items()
+                f"axis {name}": f"{low:.6g}{axis_unit(name)} to {high:.6g}{axis_unit(name)}, "
+                "within limits"
+                for name, (low, high) in forecast.travel.items()
             },
-            "grid": f"{len(theta)} θ ({theta[0]:.4g}° to {theta[-1]:.4g}°) × {len(phi)} φ",
-            "points": f"{forecast.points:,} sweeps of {forecast.frequencies:,} frequencies",
+            **({"grid": grid_in_words(forecast.grid)} if forecast.grid else {}),
+            **forecast.details,
+            "points": f"{forecast.points:,} {unit} of {forecast.frequencies:,} frequencies",
             **(
                 {"motion": f"continuous, at about {forecast.speed_deg_s:.3g}°/s"}
                 if forecast.speed_deg_s
@@ -90,7 +97,8 @@ def check(procedure: _Procedure) -> None:
                 else {}
             ),
             "duration": format_duration(forecast.duration_s)
-            + " on real hardware" * forecast.is_simulated,
+            + " on real hardware" * forecast.is_simulated
+            + ", plus the operator's time" * forecast.needs_person,
             **({"saved": _saving(forecast)} if forecast.classical_points else {}),
             "disk": f"{forecast.size_bytes / 1e6:,.1f} MB, of {forecast.free_bytes / 1e9:,.1f} GB "
             "free in this folder",
@@ -139,33 +147,50 @@ def resume(
 
 
 def _conduct(scan: Callable[..., "Outcome"]) -> None:
-    from ..procedures import channel_calibration, findings, run_drift
+    from ..acquisition import Run, ScanControl
+    from ..procedures import findings, run_drift
     from ..procedures._drift import drift_in_words
-    from ..procedures._scan import noting_that_it_is_stored
+    from ..procedures._outcome import noting_that_it_is_stored
     from ._findings_text import print_findings
     from ._progress import ScanProgress, SolverProgress
-    from ._report import write_report
+    from ._run_report import write_report
+    from ._terminal import terminal_operator
 
     with ScanProgress() as scanning, SolverProgress() as solving:
-        outcome = scan(consumers=[scanning], progress=solving)
+        control = ScanControl()
+        outcome = scan(
+            consumers=[scanning],
+            progress=solving,
+            control=control,
+            terminal=terminal_operator(control),
+            notify=tell,
+        )
         with noting_that_it_is_stored(outcome.run.path):
             if outcome.report:
-                write_report(outcome.run, outcome.report, measurement=outcome.measurement)
+                write_report(
+                    outcome.run,
+                    outcome.report,
+                    measurement=outcome.measurement,
+                    result=outcome.result,
+                )
             found = outcome.measurement and findings(outcome.measurement)
     if found:
         print_findings(found)
-    drift, retries = run_drift(outcome.run), outcome.run.retries
+    run, retries = outcome.run, outcome.run.retries
+    drift = run_drift(run) if isinstance(run, Run) else None
     rows = {
+        **outcome.summary,
         "Drift": drift and drift_in_words(drift),
         "Retries": retries and f"{retries:,}; `rangekit info` shows why",
         "Run": outcome.run.path,
         "Far field": outcome.far_field,
         "Azimuth cut": outcome.azimuth_cut,
+        **outcome.files,
         "Report": outcome.report,
     }
     print_rows({name: value for name, value in rows.items() if value})
-    if outcome.measurement is None:
-        channel_calibration(outcome.run).check()
+    if outcome.failure:
+        raise RangekitError(outcome.failure)
 
 
 def pause(run_file: _RunFile) -> None:
@@ -191,8 +216,11 @@ def home(
 ) -> None:
     """Run the positioner's homing routine. The axes move until they meet their home switches."""
     from ..procedures import home_station
+    from ..procedures._axes import axis_unit
 
-    print_rows({name: f"{x:.6g}°" for name, x in home_station(station, axis or ()).items()})
+    print_rows(
+        {name: f"{x:.6g}{axis_unit(name)}" for name, x in home_station(station, axis or ()).items()}
+    )
 
 
 def info(
@@ -200,9 +228,9 @@ def info(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say how far a run got, and with which instruments."""
-    from ..acquisition import Run
+    from ..acquisition import open_run
 
-    summary = Run(run_file).info()
+    summary = open_run(run_file).info()
     if as_json:
         print_json(summary)
         return
@@ -213,7 +241,9 @@ def info(
             "status": summary["status"],
             "points": f"{summary['points_done']:,} of {summary['points_total']:,}{damaged}",
             "frequencies": f"{len(frequency_hz):,}, {format_frequency(frequency_hz[0])} to "
-            + format_frequency(frequency_hz[-1]),
+            + format_frequency(frequency_hz[-1])
+            if frequency_hz
+            else "none yet",
             "started": summary["created_utc"],
             "duration": format_duration(summary["duration_s"]),
             **summary["instruments"],
@@ -236,12 +266,12 @@ def info(
 
 def report(run_file: _RunFile, out: Annotated[Path, Option(metavar="REPORT.html")]) -> None:
     """Write a run's report: one HTML file that needs no network."""
-    from ..acquisition import Run
+    from ..acquisition import open_run
     from ._progress import SolverProgress
-    from ._report import write_report
+    from ._run_report import write_report
 
     with SolverProgress() as progress:
-        write_report(Run(run_file), out, progress=progress)
+        write_report(open_run(run_file), out, progress=progress)
 
 
 def simulate(

@@ -21,6 +21,8 @@ def _checked(line: bytes) -> Entry:
     entry = json.loads(line)
     if "pause" in entry:
         return {"pause": int(entry["pause"])}
+    if "decision" in entry:
+        return {"decision": str(entry["decision"])}
     if "finished" in entry:
         return {"finished": True}
     error = entry.get("error")
@@ -45,12 +47,15 @@ class Replay:
         self.path = Path(path)
         self.clock = SessionClock(self._start_s())
         self.pauses: set[int] = set()
+        self.decisions: list[str] = []
         self._is_whole = False
         self._left: Counter[str] = Counter()
         # A first reading finds any damage before the run begins.
         for entry in self._entries():
             if "pause" in entry:
                 self.pauses.add(entry["pause"])
+            elif "decision" in entry:
+                self.decisions.append(entry["decision"])
             elif "finished" in entry:
                 self._is_whole = True
             else:

@@ -5,12 +5,13 @@ from ._comparison import Difference, compare
 from ._drift import run_drift
 from ._far_files import write_azimuth_cut, write_far_field
 from ._findings import Findings, findings, locate_sources
-from ._forecast import Forecast, check_procedure
+from ._jobs import check_procedure, home_station, resume_procedure, run_procedure, serve_station
 from ._loading import load_measurement
 from ._measurement import Measurement
+from ._outcome import Forecast, Outcome
 from ._pattern_files import convert, file_figures
-from ._scan import Outcome, home_station, resume_procedure, run_procedure
-from ._simulation import exact_far_field, serve_model, serve_station
+from ._serving import serve_model
+from ._simulation import exact_far_field
 from ._templates import write_template
 
 __all__ = [

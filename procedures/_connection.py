@@ -2,23 +2,34 @@
 
 import tempfile
 import zlib
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 from filelock import FileLock, Timeout
 
 from ..acquisition import Bench
 from ..acquisition._retry import retried
-from ..model import Clock, InputError, InstrumentError, Positioner, Switch, Vna
-from ..simulators import DipoleAntenna
+from ..acquisition._safety import make_safe
+from ..model import (
+    Clock,
+    InputError,
+    InstrumentError,
+    Positioner,
+    SignalSource,
+    SpectrumAnalyzer,
+    Switch,
+    Vna,
+)
+from ._analyzers import analyzer_driver, generator_driver
 from ._link import CUSTOM, SIMULATED
 from ._plug_ins import plug_in
 from ._positioners import positioner_driver
-from ._simulation import simulated_range
-from ._station import Station
+from ._serving import Simulators, simulated_bench
+from ._station_base import AnyStation
 from ._switches import switch_driver
 from ._vnas import vna_driver
 
@@ -28,13 +39,27 @@ if TYPE_CHECKING:
 
 Session: TypeAlias = "Recorder | Replay | None"
 
-_PROTOCOLS = {"vna": Vna, "positioner": Positioner, "switch": Switch}
+_Result = TypeVar("_Result")
+
+_PROTOCOLS = {
+    "vna": Vna,
+    "analyzer": SpectrumAnalyzer,
+    "generator": SignalSource,
+    "positioner": Positioner,
+    "switch": Switch,
+}
+_DRIVERS: dict[str, Callable[[Any, "Transport"], object]] = {
+    "vna": vna_driver,
+    "analyzer": analyzer_driver,
+    "generator": generator_driver,
+    "positioner": positioner_driver,
+}
 # Few, so that a wrong address is reported soon.
 _CONNECTION_RETRIES = 3
 
 
 @contextmanager
-def sole_use(station: Station) -> Generator[None]:
+def sole_use(station: AnyStation) -> Generator[None]:
     """Keep other scans on this computer off the station's instruments. A kill frees them too."""
     from ..drivers._address import canonical
 
@@ -52,33 +77,66 @@ def sole_use(station: Station) -> Generator[None]:
         yield
 
 
-@contextmanager
-def connect(
-    station: Station, antenna: DipoleAntenna, own: Mapping[str, object], session: Session = None
-) -> Generator[Bench]:
-    """The station's bench. Simulators, if it has them, measure `antenna`."""
-    _require_own(station, own, session)
-    with ExitStack() as stack:
-        transports, clock = _transports(station, antenna, session, stack)
-        for transport in transports.values():
-            stack.callback(transport.close)
-        retries = min(station.recovery.retries, _CONNECTION_RETRIES)
-        devices: dict[str, Any] = {
-            role: own.get(role) or retried(partial(_driver, station, role, transports), retries)
-            for role in _PROTOCOLS
-            if getattr(station, role)
-        }
-        yield Bench(
-            **devices,
-            axes=station.axes,
-            switch_settle_s=station.switch.settle_s if station.switch else 0.0,
-            retries=station.recovery.retries,
-            retry_wait_s=station.recovery.wait_s,
-            clock=clock,
+class _NoSource:
+    def set_rf(self, on: bool) -> None:
+        """An analyzer alone sends nothing."""
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """A station's drivers, by role."""
+
+    station: AnyStation
+    devices: dict[str, Any]
+    clock: Clock
+
+    def retried(self, action: Callable[[], _Result]) -> _Result:
+        return retried(action, self.station.recovery.retries)
+
+    def identities(self) -> dict[str, str]:
+        return {role: self.retried(device.identify) for role, device in self.devices.items()}
+
+    def make_safe(self) -> list[str]:
+        """Stop motion and turn every source off. Returns what failed."""
+        sources = {r: self.devices[r] for r in ("vna", "generator") if r in self.devices}
+        return make_safe(self.devices.get("positioner"), sources, self.clock)
+
+    def bench(self, receiver: Vna | None = None) -> Bench:
+        """A `receiver` takes the place of the VNA. With neither, the bench can only move."""
+        switch, recovery = self.station.sections.get("switch"), self.station.recovery
+        return Bench(
+            vna=receiver
+            or self.devices.get("vna")
+            or cast(Vna, self.devices.get("generator", _NoSource())),
+            positioner=self.devices["positioner"],
+            switch=self.devices.get("switch"),
+            axes=self.station.axes,
+            switch_settle_s=switch.settle_s if switch else 0.0,
+            retries=recovery.retries,
+            retry_wait_s=recovery.wait_s,
+            clock=self.clock,
         )
 
 
-def _require_own(station: Station, own: Mapping[str, object], session: Session) -> None:
+@contextmanager
+def connect(
+    station: AnyStation, simulators: Simulators, own: Mapping[str, object], session: Session = None
+) -> Generator[Instruments]:
+    """`simulators` is called only if the station is simulated, and nothing is replayed."""
+    _require_own(station, own, session)
+    with ExitStack() as stack:
+        transports, clock = _transports(station, simulators, session, stack)
+        for transport in transports.values():
+            stack.callback(transport.close)
+        retries = min(station.recovery.retries, _CONNECTION_RETRIES)
+        devices = {
+            role: own.get(role) or retried(partial(_driver, role, section, transports), retries)
+            for role, section in station.sections.items()
+        }
+        yield Instruments(station, devices, clock)
+
+
+def _require_own(station: AnyStation, own: Mapping[str, object], session: Session) -> None:
     custom = {role for role, link in station.links.items() if link.model == CUSTOM}
     for role in sorted(custom | set(own)):
         if role not in custom:
@@ -96,7 +154,7 @@ def _require_own(station: Station, own: Mapping[str, object], session: Session) 
 
 
 def _transports(
-    station: Station, antenna: DipoleAntenna, session: Session, stack: ExitStack
+    station: AnyStation, simulators: Simulators, session: Session, stack: ExitStack
 ) -> tuple[dict[str, "Transport"], Clock]:
     from ..drivers import Replay, open_transport
 
@@ -106,7 +164,7 @@ def _transports(
         return played, session.clock
     addresses, clock = {role: str(link.address) for role, link in links.items()}, Clock()
     if station.is_simulated:
-        addresses, clock = stack.enter_context(simulated_range(station, antenna))
+        addresses, clock = stack.enter_context(simulated_bench(station, simulators))
     transports = {
         role: open_transport(
             addresses[role],
@@ -124,13 +182,9 @@ def _transports(
     return transports, clock
 
 
-def _driver(station: Station, role: str, transports: Mapping[str, "Transport"]) -> object:
+def _driver(role: str, section: Any, transports: Mapping[str, "Transport"]) -> object:
     if role == "switch":
-        assert station.switch, "only a role that the station has is asked for"
-        return switch_driver(station.switch, transports)
-    link = station.links[role]
-    if not link.is_built_in:
-        return plug_in(link.model, _PROTOCOLS[role], transports[role], link.options)
-    if role == "vna":
-        return vna_driver(station.vna, transports[role])
-    return positioner_driver(station.positioner, transports[role])
+        return switch_driver(section, transports)
+    if not section.is_built_in:
+        return plug_in(section.model, _PROTOCOLS[role], transports[role], section.options)
+    return _DRIVERS[role](section, transports[role])

@@ -13,12 +13,13 @@ from ..simulators import (
     Simulator,
     World,
 )
-from ._positioners import AxisSection, PositionerSection
+from ._axes import AnyAxisSection, AxisSection
+from ._positioners import PositionerSection
 
-_SWITCH_MARGIN_DEG = 2.0
+_SWITCH_MARGIN_DEG, _SWITCH_MARGIN_M = 2.0, 2e-3
 _GRBL_STEPS_PER_MM = 1000
 
-# Each axis's motor, and that motor's counts per degree.
+# Each axis's motor, and that motor's counts per degree or metre.
 _Gearing = dict[str, tuple[str, float]]
 
 POSITIONER_SIMULATORS: dict[str, Callable[[World], Simulator]] = {
@@ -34,29 +35,35 @@ def positioner_simulator(
 ) -> tuple[Simulator, _Gearing, dict[str, float]]:
     """A homed simulator, and the `gearing` and `zeros_deg` with which a scene follows its motors.
 
-    Each axis truly has `backlash_deg`, and is where it reads after its angle has risen.
+    Each rotary axis truly has `backlash_deg`, and is where it reads after its angle has risen.
     """
     if section.model not in _BUILDERS:
         raise InputError(f"The positioner {section.model} has no simulator. Name a built-in model.")
     simulator, at_controller = _BUILDERS[section.model](section, world)
     gearing: _Gearing = {}
     for name, axis in section.axes.items():
-        motor, counts_per_degree = at_controller[name]
-        gearing[name] = motor, counts_per_degree * axis.direction
-        if not axis.mast_polarisation:  # That one is held against an end stop.
+        motor, counts_per_unit = at_controller[name]
+        gearing[name] = motor, counts_per_unit * axis.direction
+        # A mast's polarisation is held against an end stop.
+        if isinstance(axis, AxisSection) and not axis.mast_polarisation:
             world.motors[motor].backlash = backlash_deg * gearing[name][1]
-    return simulator, gearing, {name: axis.offset_deg for name, axis in section.axes.items()}
+    return simulator, gearing, {name: axis.motion.offset for name, axis in section.axes.items()}
 
 
-def _travel(axis: AxisSection, margin_deg: float = 0.0, scale: float = 1.0) -> tuple[float, float]:
+def _margin(axis: AnyAxisSection) -> float:
+    """From a limit to its switch."""
+    return _SWITCH_MARGIN_DEG if isinstance(axis, AxisSection) else _SWITCH_MARGIN_M
+
+
+def _travel(axis: AnyAxisSection, margin: float = 0.0, scale: float = 1.0) -> tuple[float, float]:
     motion = axis.motion.at_controller
-    ends = (motion.minimum - margin_deg) * scale, (motion.maximum + margin_deg) * scale
+    ends = (motion.minimum - margin) * scale, (motion.maximum + margin) * scale
     return min(ends), max(ends)
 
 
 def _galil(section: PositionerSection, world: World) -> tuple[Simulator, _Gearing]:
     switches = {
-        axis.letter: _travel(axis, _SWITCH_MARGIN_DEG, axis.counts_per_degree)
+        axis.letter: _travel(axis, _margin(axis), axis.counts_per_unit)
         for axis in section.axes.values()
     }
     return GalilDmcSimulator(world, switches), section.gearing
@@ -65,7 +72,7 @@ def _galil(section: PositionerSection, world: World) -> tuple[Simulator, _Gearin
 def _emcenter(section: PositionerSection, world: World) -> tuple[Simulator, _Gearing]:
     devices: dict[str, EtsDevice] = {}
     gearing: _Gearing = {}
-    for name, axis in section.axes.items():
+    for name, axis in section.rotary_axes.items():
         motor = axis.device
         if axis.speed_range:
             devices[axis.device] = EtsDevice(
@@ -92,10 +99,12 @@ def _rotctld(section: PositionerSection, world: World) -> tuple[Simulator, _Gear
             speed=axis.speed_deg_s,
             acceleration=axis.acceleration_deg_s2,
         )
-        for axis in section.axes.values()
+        for axis in section.rotary_axes.values()
     }
     counts = RotctldSimulator.counts_per_unit
-    gearing: _Gearing = {name: (axis.rotator_axis, counts) for name, axis in section.axes.items()}
+    gearing: _Gearing = {
+        name: (axis.rotator_axis, counts) for name, axis in section.rotary_axes.items()
+    }
     return RotctldSimulator(world, axes.get("azimuth"), axes.get("elevation")), gearing
 
 
@@ -103,14 +112,14 @@ def _grbl(section: PositionerSection, world: World) -> tuple[Simulator, _Gearing
     switches: dict[str, tuple[float, float]] = {}
     gearing: _Gearing = {}
     # A pull-off of the margin leaves a homed axis within its limits.
-    scales = [axis.mm_per_degree for axis in section.axes.values()]
-    settings = {27: _SWITCH_MARGIN_DEG * min(scales, default=1)}
+    margins_mm = [_margin(axis) * axis.mm_per_unit for axis in section.axes.values()]
+    settings = {27: min(margins_mm, default=_SWITCH_MARGIN_DEG)}
     for name, axis in section.axes.items():
-        number, scale = "XYZ".index(axis.letter), axis.mm_per_degree
-        low, high = switches[axis.letter] = _travel(axis, _SWITCH_MARGIN_DEG, scale)
+        number, scale = "XYZ".index(axis.letter), axis.mm_per_unit
+        low, high = switches[axis.letter] = _travel(axis, _margin(axis), scale)
         settings[100 + number] = _GRBL_STEPS_PER_MM
-        settings[110 + number] = 60 * axis.speed_deg_s * scale
-        settings[120 + number] = axis.acceleration_deg_s2 * scale
+        settings[110 + number] = 60 * axis.motion.speed * scale
+        settings[120 + number] = axis.motion.acceleration * scale
         settings[130 + number] = high - low
         gearing[name] = axis.letter, _GRBL_STEPS_PER_MM * scale
     return GrblSimulator(world, switches, settings), gearing

@@ -1,12 +1,13 @@
 """The station's positioner table, and the driver that it describes."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from ..model import Axis, InputError, Positioner
+from ..model import InputError, Positioner
+from ._axes import AnyAxisSection, AxisSection, parse_axes
 from ._link import Link
-from ._toml import Angle, Duration, Section
+from ._toml import Duration
 
 if TYPE_CHECKING:
     from ..drivers import Transport
@@ -23,7 +24,10 @@ class _Keys(NamedTuple):
 
 _KEYS = {
     "galil-dmc": _Keys(
-        "letter", tuple("ABCDEFGH"), ("counts_per_degree", "encoder", "home_switch"), ()
+        "letter",
+        tuple("ABCDEFGH"),
+        ("counts_per_degree", "counts_per_mm", "encoder", "home_switch"),
+        (),
     ),
     "ets-emcenter": _Keys(
         "device",
@@ -41,61 +45,10 @@ _TABLE_KEYS = {key for keys in _KEYS.values() for key in keys.table}
 _TERMINATORS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
 
 
-class AxisSection(Section):
-    limits_deg: list[Angle] = Field(alias="limits", min_length=2, max_length=2)
-    speed_deg_s: float = Field(gt=0)
-    acceleration_deg_s2: float = Field(gt=0)
-    settle_s: Duration = Field(0.0, alias="settle", le=3600)
-    tolerance_deg: Angle = Field(0.05, alias="tolerance", gt=0)
-    offset_deg: Angle = Field(0.0, alias="offset")
-    direction: Literal[1, -1] = 1
-    backlash_deg: Angle = Field(0.0, alias="backlash", ge=0)
-    letter: str = ""
-    counts_per_degree: float = 0.0
-    encoder: bool = True
-    home_switch: bool = False
-    device: str = ""
-    speed_range_deg_s: list[Annotated[float, Field(gt=0)]] | None = Field(
-        None, min_length=2, max_length=2
-    )
-    mast_polarisation: bool = False
-    rotator_axis: str = ""
-    mm_per_degree: float = Field(1.0, gt=0)
-
-    @model_validator(mode="after")
-    def _ranges_rise(self) -> Self:
-        if self.limits_deg[0] >= self.limits_deg[1]:
-            raise InputError("write the limits as [lowest, highest].")
-        if self.backlash_deg >= self.limits_deg[1] - self.limits_deg[0]:
-            raise InputError("the backlash is as large as the whole travel. Correct it.")
-        if self.speed_range and self.speed_range[0] > self.speed_range[1]:
-            raise InputError("write speed_range_deg_s as [slowest, fastest].")
-        return self
-
-    @property
-    def speed_range(self) -> tuple[float, float] | None:
-        speeds = self.speed_range_deg_s
-        return (speeds[0], speeds[1]) if speeds else None
-
-    @property
-    def motion(self) -> Axis:
-        return Axis(
-            minimum=self.limits_deg[0],
-            maximum=self.limits_deg[1],
-            speed=self.speed_deg_s,
-            acceleration=self.acceleration_deg_s2,
-            settle_s=self.settle_s,
-            tolerance=self.tolerance_deg,
-            offset=self.offset_deg,
-            direction=self.direction,
-            backlash=self.backlash_deg,
-        )
-
-
 class PositionerSection(Link):
     built_in = tuple(_KEYS)
 
-    axes: dict[Literal["theta", "phi", "offset", "polarisation"], AxisSection]
+    axes: dict[str, AnyAxisSection]
     terminator: Literal["LF", "CR", "CRLF"] = "LF"
     separator: Literal["", ":"] = ""
     speed_command: Literal["preset", "percent"] = "preset"
@@ -107,8 +60,17 @@ class PositionerSection(Link):
 
     @property
     def gearing(self) -> dict[str, tuple[str, float]]:
-        """Each Galil axis's letter and counts per degree."""
-        return {name: (axis.letter, axis.counts_per_degree) for name, axis in self.axes.items()}
+        """Each Galil axis's letter and counts per degree or metre."""
+        return {name: (axis.letter, axis.counts_per_unit) for name, axis in self.axes.items()}
+
+    @property
+    def rotary_axes(self) -> dict[str, AxisSection]:
+        return {name: axis for name, axis in self.axes.items() if isinstance(axis, AxisSection)}
+
+    @field_validator("axes", mode="before")
+    @classmethod
+    def _by_their_names(cls, axes: Any) -> Any:
+        return parse_axes(axes) if isinstance(axes, dict) else axes
 
     @model_validator(mode="after")
     def _keys_are_used(self) -> Self:
@@ -132,6 +94,11 @@ class PositionerSection(Link):
             return self
         taken: dict[str, str] = {}
         for name, axis in self.axes.items():
+            if keys.place != "letter" and name not in self.rotary_axes:
+                raise InputError(
+                    f"the model {self.model} cannot drive the straight axis {name}. Use galil-dmc, "
+                    "grbl or a driver of your own."
+                )
             if (place := getattr(axis, keys.place)) not in keys.places:
                 problem = f"cannot be {place!r}" if place else "is missing"
                 raise InputError(
@@ -141,10 +108,10 @@ class PositionerSection(Link):
                 raise InputError(
                     f"axes {taken[place]} and {name} have the same {keys.place}. Give each its own."
                 )
-            if self.model == "galil-dmc" and not axis.counts_per_degree:
-                raise InputError(f"axes.{name}.counts_per_degree is missing or 0. Give the scale.")
+            if self.model == "galil-dmc" and not axis.counts_per_unit:
+                raise InputError(f"axes.{name}.{axis.scale_key} is missing or 0. Give the scale.")
             if self.model == "ets-emcenter":
-                _check_emcenter_axis(name, axis)
+                _check_emcenter_axis(name, self.rotary_axes[name])
         return self
 
 
@@ -167,12 +134,12 @@ def positioner_driver(section: PositionerSection, transport: "Transport") -> Pos
     # PyMeasure takes half a second to import, which commands that only read files need not pay.
     from ..drivers import positioner as drivers
 
-    axes = [(str(name), axis, axis.motion.at_controller) for name, axis in section.axes.items()]
+    axes = [(name, axis, axis.motion.at_controller) for name, axis in section.axes.items()]
     if section.model == "galil-dmc":
         galil_axes = {
             name: drivers.GalilAxis(
                 letter=axis.letter,
-                counts_per_unit=axis.counts_per_degree,
+                counts_per_unit=axis.counts_per_unit,
                 motion=motion,
                 has_encoder=axis.encoder,
                 has_home_switch=axis.home_switch,
@@ -184,11 +151,11 @@ def positioner_driver(section: PositionerSection, transport: "Transport") -> Pos
         ets_axes = {
             name: drivers.EtsAxis(
                 device=axis.device,
-                motion=motion,
+                motion=axis.motion.at_controller,
                 kind="polarisation" if axis.mast_polarisation else "turntable",
                 speed_range=axis.speed_range,
             )
-            for name, axis, motion in axes
+            for name, axis in section.rotary_axes.items()
         }
         return drivers.EtsEmCenter(
             transport,
@@ -201,16 +168,15 @@ def positioner_driver(section: PositionerSection, transport: "Transport") -> Pos
     if section.model == "rotctld":
         rotator_axes = {
             name: drivers.RotctldAxis(
-                role="azimuth" if axis.rotator_axis == "azimuth" else "elevation", motion=motion
+                role="azimuth" if axis.rotator_axis == "azimuth" else "elevation",
+                motion=axis.motion.at_controller,
             )
-            for name, axis, motion in axes
+            for name, axis in section.rotary_axes.items()
         }
         return drivers.Rotctld(transport, rotator_axes, stall_s=section.stall_s)
     if section.model == "grbl":
         grbl_axes = {
-            name: drivers.GrblAxis(
-                letter=axis.letter, motion=motion, mm_per_unit=axis.mm_per_degree
-            )
+            name: drivers.GrblAxis(letter=axis.letter, motion=motion, mm_per_unit=axis.mm_per_unit)
             for name, axis, motion in axes
         }
         return drivers.Grbl(transport, grbl_axes)

@@ -1,9 +1,9 @@
 """From a procedure file to everything a scan needs, without touching an instrument."""
 
-import json
 from collections.abc import Generator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -42,7 +42,7 @@ from ._measurement import transform_settings
 from ._probe import resolve_probe, simulated_probe
 from ._procedure import Procedure, ReferenceSection, ScanSection
 from ._record import Setup
-from ._simulation import simulated_antenna
+from ._simulation import range_simulators, simulated_antenna
 from ._station import Station
 from ._treatment import as_stored, treatment_of
 
@@ -64,14 +64,7 @@ class Prepared:
 
     @property
     def documents(self) -> dict[str, str]:
-        """The files as written, and every setting with its default filled in."""
-        procedure = self.procedure
-        unused = set() if procedure.station.is_simulated else {"simulation"}
-        settings = {
-            "procedure": procedure.settings.model_dump(exclude_none=True),
-            "station": procedure.station.model_dump(exclude_none=True, exclude=unused),
-        }
-        return procedure.texts | self.setup.documents | {"settings.json": json.dumps(settings)}
+        return self.procedure.documents | self.setup.documents
 
     @property
     def reference_checks(self) -> ReferenceChecks:
@@ -84,7 +77,10 @@ class Prepared:
     @contextmanager
     def connected(self, own: Mapping[str, object], session: Session = None) -> Generator[Bench]:
         """The station's bench, which must be the one that was calibrated."""
-        with connect(self.procedure.station, self.antenna, own, session) as bench:
+        station = self.procedure.station
+        simulators = partial(range_simulators, station, self.antenna)
+        with connect(station, simulators, own, session) as instruments:
+            bench = instruments.bench()
             if self.calibration:
                 require_same_instruments(self.calibration, bench.identities())
             yield bench

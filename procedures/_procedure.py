@@ -1,33 +1,25 @@
-"""The procedure file: what to measure on a station, and what to make of it."""
+"""The procedure file of a spherical scan: what to measure, and what to make of it."""
 
-import json
-import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from ..acquisition import ReferenceChecks, Run
+from ..acquisition import ReferenceChecks
 from ..acquisition._sampling import DEFAULT_SAFETY
-from ..model import InputError, SphericalGrid, Sweep
+from ..model import InputError, SphericalGrid
 from ..processing._settings import EchoSearch, Method, Truncation
-from ._link import SIMULATED
+from ._job import Job, ProcedureBase, load_job
 from ._station import Station
+from ._sweeps import SweepSection
 from ._toml import (
     Angle,
     Coordinate,
     Duration,
-    Frequency,
     Length,
     Level,
     Point,
-    Power,
     Section,
-    Version,
-    load_toml,
-    parse_toml,
 )
 
 _SHORTEST_INTERVAL_S = 60
@@ -39,45 +31,6 @@ def _exact_step(step_deg: float) -> float:
 
 
 _Step = Annotated[Angle, AfterValidator(_exact_step)]
-
-
-class SweepSection(Section):
-    frequencies_hz: list[Frequency] | None = Field(None, alias="frequencies", min_length=1)
-    start_hz: Frequency | None = Field(None, alias="start")
-    stop_hz: Frequency | None = Field(None, alias="stop")
-    points: int | None = Field(None, ge=1, le=1_000_000)
-    if_bandwidth_hz: Frequency = Field(1e3, alias="if_bandwidth")
-    power_dbm: Power = Field(-10.0, alias="power")
-    parameter: str = "S21"
-    averages: int = Field(1, ge=1, le=65536)
-    correction: bool = False
-
-    @model_validator(mode="after")
-    def _is_a_sweep(self) -> Self:
-        _ = self.sweep
-        if re.fullmatch(r"S(\d)\1", self.parameter):
-            raise InputError(f"{self.parameter} is a reflection. Give a transmission, such as S21.")
-        return self
-
-    @property
-    def sweep(self) -> Sweep:
-        start, stop, points = self.start_hz, self.stop_hz, self.points
-        if self.frequencies_hz and not (start or stop or points):
-            frequency_hz = sorted(self.frequencies_hz)
-        elif start and stop and points and not self.frequencies_hz:
-            if start > stop or (points == 1) != (start == stop):
-                raise InputError("stop must be above start, or equal to it with points = 1.")
-            frequency_hz = np.linspace(start, stop, points)
-        else:
-            raise InputError("give either a list of frequencies, or start, stop and points.")
-        return Sweep(
-            frequency_hz=tuple(frequency_hz),
-            if_bandwidth_hz=self.if_bandwidth_hz,
-            power_dbm=self.power_dbm,
-            parameters=(self.parameter,),
-            averages=self.averages,
-            correction=self.correction,
-        )
 
 
 class ScanSection(Section):
@@ -162,11 +115,8 @@ class ResultsSection(Section):
     report: bool = True
 
 
-class ProcedureSettings(Section):
-    version: Version = 1
+class ProcedureSettings(ProcedureBase):
     kind: Literal["spherical", "probe-calibration"]
-    name: str = ""
-    station: str
     sweep: SweepSection
     scan: ScanSection | None = None
     reference: ReferenceSection | None = None
@@ -188,41 +138,8 @@ class ProcedureSettings(Section):
         return self
 
 
-@dataclass(frozen=True)
-class Procedure:
-    """A procedure with its station. Each file names other files relative to its own folder."""
-
-    settings: ProcedureSettings
-    station: Station
-    folder: Path
-    station_folder: Path
-    texts: dict[str, str]
+Procedure = Job[ProcedureSettings, Station]
 
 
 def load_procedure(path: Path | str) -> Procedure:
-    path = Path(path)
-    settings, text = load_toml(path, ProcedureSettings)
-    station_path = path.parent / settings.station
-    station, station_text = load_toml(station_path, Station)
-    texts = {"procedure.toml": text, "station.toml": station_text}
-    return Procedure(settings, station, path.parent, station_path.parent, texts)
-
-
-def stored_procedure(run: Run, station: Path | str | None = None) -> Procedure:
-    """The files that a run was begun with; or with another `station` file, as it is now."""
-    if "procedure.toml" not in run.documents:
-        raise InputError(
-            f"{run.path} was not made from a procedure file, so its instruments are unknown. "
-            "Use rangekit.acquisition.resume_scan."
-        )
-    texts = {name: run.documents[name] for name in ("procedure.toml", "station.toml")}
-    settings = parse_toml(
-        texts["procedure.toml"], f"The procedure in {run.path}", ProcedureSettings
-    )
-    if station:
-        range_ = load_toml(Path(station), Station)[0]
-    else:
-        range_ = parse_toml(texts["station.toml"], f"The station in {run.path}", Station)
-        if json.loads(run.documents["settings.json"])["station"]["vna"].get("address") == SIMULATED:
-            range_ = range_.simulated()
-    return Procedure(settings, range_, run.path.parent, run.path.parent, texts)
+    return load_job(Path(path), ProcedureSettings, Station)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..acquisition import Run
 from ..model import InputError, SphericalWaves
 from ..model._arrays import ComplexArray, RealArray
+from ._kinds import SETUP, kind_name
 
-_DOCUMENT = "setup.json"
 _ARRAYS = ("probe", "reference", "calibration_points", "calibration_readings", "channel_gain")
 
 
@@ -38,18 +38,15 @@ class Setup:
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        if _DOCUMENT not in run.documents:
-            raise InputError(
-                f"{run.path} was not made from a procedure file, so its geometry is unknown. "
-                "Read it with rangekit.acquisition.Run."
-            )
+        if (kind := kind_name(run)) not in ("spherical", "probe-calibration"):
+            raise InputError(f"{run.path} is a run of the kind {kind}. Give a spherical one.")
         arrays: dict[str, Any] = {name: run.inputs[name] for name in _ARRAYS if name in run.inputs}
-        return cls(**json.loads(run.documents[_DOCUMENT]), **arrays)
+        return cls(**json.loads(run.documents[SETUP]), **arrays)
 
     @property
     def documents(self) -> dict[str, str]:
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _ARRAYS}
-        return {_DOCUMENT: json.dumps(plain)}
+        return {SETUP: json.dumps(plain)}
 
     @property
     def inputs(self) -> dict[str, NDArray[Any]]:

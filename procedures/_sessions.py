@@ -1,16 +1,20 @@
-"""Recording or replaying a whole run, pauses included."""
+"""Recording or replaying a whole run, with its pauses and decisions."""
 
+import re
 from collections.abc import Generator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ..acquisition import ScanControl
+from ..acquisition import Operator, Problem, ScanControl, Step
+from ..acquisition._step import Decision, Unattended
 from ..model import InputError
 from ._connection import Session
 
 if TYPE_CHECKING:
     from ..drivers import Recorder, Replay
+
+_RESULT = r"\.(html|csv|gz|cut|sph|ffs|ffe|ts|s\dp|png|svg)$"
 
 
 class _Counting(ScanControl):
@@ -48,6 +52,36 @@ class _ReplayedControl(_Counting):
         """A replay does not wait."""
 
 
+class _RecordedOperator:
+    def __init__(self, operator: Operator, recorder: "Recorder") -> None:
+        self._operator, self._recorder = operator, recorder
+
+    def prepare(self, step: Step) -> None:
+        self._operator.prepare(step)
+
+    def decide(self, step: Step, problem: Problem, failures: int) -> Decision:
+        decision = self._operator.decide(step, problem, failures)
+        self._recorder.add({"decision": decision})
+        return decision
+
+
+class _ReplayedOperator(Unattended):
+    def __init__(self, replay: "Replay") -> None:
+        self._decisions: Any = replay.decisions
+
+    def decide(self, step: Step, problem: Problem, failures: int) -> Decision:
+        return self._decisions.pop(0) if self._decisions else "stop"
+
+
+def decisions_in_session(operator: Operator, session: Session) -> Operator:
+    """An operator's decisions are recorded and replayed with the instruments' answers."""
+    from ..drivers import Replay
+
+    if isinstance(session, Replay):
+        return _ReplayedOperator(session)
+    return _RecordedOperator(operator, session) if session else operator
+
+
 @contextmanager
 def session_for(
     out: Path, record: Path | str | None, replay: Path | str | None, control: ScanControl
@@ -62,8 +96,8 @@ def session_for(
             yield played, _ReplayedControl(control, played)
     elif record:
         path = Path(record).resolve()
-        results = (f"{out.stem}-{name}." for name in ("far", "azimuth", "report"))
-        if path == out.resolve() or path.name.startswith(tuple(results)):
+        is_result = path.name.startswith(f"{out.stem}-") and re.search(_RESULT, path.name, re.I)
+        if path == out.resolve() or is_result:
             raise InputError(f"The run would write over {record}. Give the session another name.")
         recorder = Recorder(record)
         try:

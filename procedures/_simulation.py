@@ -1,50 +1,31 @@
-"""The simulated range that a station file describes."""
+"""The simulated spherical range that a station file describes."""
 
-from collections.abc import Callable, Generator
-from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..model import Clock, InputError, SphericalField, SphericalGrid
+from ..model import InputError, SphericalField, SphericalGrid
 from ..model._arrays import RealArray
-from ..model._clock import ShiftedClock
 from ..simulators import (
     DipoleAntenna,
-    Faults,
     Feed,
-    KeysightXSeriesSimulator,
-    RohdeSchwarzFswSimulator,
     Scatterer,
-    ScpiGeneratorSimulator,
     Simulator,
-    SimulatorServer,
     SphericalScene,
     World,
     end_fire_probe,
 )
 from ..simulators._antennas import ANTENNAS
-from ._positioner_simulators import POSITIONER_SIMULATORS, positioner_simulator
+from ._positioner_simulators import positioner_simulator
+from ._serving import Simulators
 from ._station import Station, load_station
-from ._switches import SWITCH_SIMULATORS, switch_relays, switch_simulators
+from ._switches import switch_relays, switch_simulators
 from ._vnas import VNA_SIMULATORS
 
-_LOOPBACK = "127.0.0.1"
 _CHANNEL_DELAY_SPREAD_S = 1e-9
 _TOUCHING_M = 1e-3
-# A late reply comes this many time-outs after its command.
-_LATENESS = 1.5
-
-_ALONE: dict[str, Callable[..., Simulator]] = {
-    **{name: partial(vna, noise_dbm_hz=-140) for name, vna in VNA_SIMULATORS.items()},
-    **POSITIONER_SIMULATORS,
-    **SWITCH_SIMULATORS,
-    "keysight-x-series": KeysightXSeriesSimulator,
-    "rs-fsw": RohdeSchwarzFswSimulator,
-    "scpi-generator": ScpiGeneratorSimulator,
-}
 
 
 def simulated_antenna(station: Station) -> DipoleAntenna:
@@ -96,12 +77,9 @@ def _feeds(station: Station) -> list[Feed]:
     return feeds
 
 
-def _simulators(station: Station, antenna: DipoleAntenna, world: World) -> dict[str, Simulator]:
-    if own := [role for role, link in station.links.items() if not link.is_built_in]:
-        raise InputError(
-            f"Your own {own[0]} has no simulator. Name a built-in model; or serve the others with "
-            "`rangekit simulate`, and give every address."
-        )
+def range_simulators(
+    station: Station, antenna: DipoleAntenna, world: World
+) -> dict[str, Simulator]:
     settings = station.simulation
     reach_m = np.linalg.norm(antenna.position_m, axis=1).max() + settings.probe_length_m / 2
     if reach_m >= station.geometry.radius_m:
@@ -136,66 +114,5 @@ def _simulators(station: Station, antenna: DipoleAntenna, world: World) -> dict[
     return {"vna": vna, "positioner": positioner, **switches}
 
 
-def _faults(station: Station, role: str) -> Faults:
-    settings = station.simulation.faults
-    spared = "reset" if role == "positioner" and not settings.positioner_resets else None
-    return Faults(
-        settings.rate,
-        [kind for kind in settings.kinds if kind != spared],
-        seed=station.simulation.seed * 1000 + list(station.links).index(role),
-        late_s=_LATENESS * station.links[role].timeout_s,
-    )
-
-
-@contextmanager
-def _served(
-    station: Station, antenna: DipoleAntenna, world: World, port: int, host: str
-) -> Generator[dict[str, str]]:
-    with ExitStack() as stack:
-        yield {
-            role: stack.enter_context(
-                SimulatorServer(
-                    simulator, port=port and port + number, host=host, faults=_faults(station, role)
-                )
-            ).address
-            for number, (role, simulator) in enumerate(_simulators(station, antenna, world).items())
-        }
-
-
-@contextmanager
-def simulated_range(
-    station: Station, antenna: DipoleAntenna
-) -> Generator[tuple[dict[str, str], Clock]]:
-    """Each role's address, and the clock to go by."""
-    speedup = station.simulation.speedup
-    world = World(speedup, stepped=speedup > 1)
-    with _served(station, antenna, world, 0, _LOOPBACK) as addresses:
-        yield addresses, ShiftedClock(world.clock, Clock().now() - world.clock.now())
-
-
-@contextmanager
-def serve_station(
-    path: Path | str, *, port: int = 0, host: str = _LOOPBACK
-) -> Generator[dict[str, str]]:
-    """Serve a station's simulators, and yield each role's address.
-
-    They take consecutive ports from `port`, or with 0 any that are free.
-    """
-    station = load_station(path)
-    world = World(station.simulation.speedup)
-    with _served(station, simulated_antenna(station), world, port, host) as addresses:
-        yield addresses
-
-
-@contextmanager
-def serve_model(
-    model: str, *, port: int = 0, host: str = _LOOPBACK, ports: int | None = None
-) -> Generator[str]:
-    """Serve one simulated instrument in real time, and yield its address. `ports` is a VNA's."""
-    if model not in _ALONE:
-        raise InputError(f"There is no simulator {model!r}. Choose from: {', '.join(_ALONE)}.")
-    if ports and (model not in VNA_SIMULATORS or model == "nanovna"):
-        raise InputError(f"The {model} has no choice of ports. Leave that out.")
-    simulator = _ALONE[model](World(), **({"ports": ports} if ports else {}))
-    with SimulatorServer(simulator, port=port, host=host) as server:
-        yield server.address
+def station_simulators(station: Station, folder: Path) -> Simulators:
+    return partial(range_simulators, station, simulated_antenna(station))

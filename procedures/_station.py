@@ -1,4 +1,4 @@
-"""The station file: a range's instruments, geometry and probe."""
+"""The station file of a spherical range: its instruments, geometry and probe."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -6,15 +6,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ..acquisition._spherical import channel_names, probe_spacing_deg
-from ..model import Axis, InputError
-from ..simulators._faults import Fault
-from ._link import CUSTOM, SIMULATED, Link, host_of
+from ..model import InputError
+from ._link import SIMULATED
 from ._positioners import PositionerSection
+from ._station_base import SimulationBase, StationBase
 from ._switch_table import SwitchSection
-from ._toml import Angle, Coordinate, Decibels, Duration, Length, Point, Section, Version, load_toml
+from ._toml import Angle, Coordinate, Decibels, Duration, Length, Point, Section, load_toml
 from ._vnas import VnaSection
-
-_QUICKEST = 1e6
 
 
 class GeometrySection(Section):
@@ -56,21 +54,7 @@ class EchoSection(Section):
     cross_section_m2: float = Field(gt=0)
 
 
-class RecoverySection(Section):
-    retries: int = Field(15, ge=0, le=1000)
-    wait_s: Duration = Field(2.0, alias="wait", le=600)
-
-
-class FaultSection(Section):
-    rate: float = Field(0.0, ge=0, le=1)
-    kinds: list[Fault] = Field(
-        ["dropped-link", "late-reply", "cut-block", "reset", "overload"], min_length=1
-    )
-    positioner_resets: bool = False
-
-
-class SimulationSection(Section):
-    speedup: float = Field(1.0, ge=0.01, le=_QUICKEST)
+class SimulationSection(SimulationBase):
     antenna: Literal["vehicle", "tailgate", "bumper", "array", "dipole"] = "dipole"
     dipoles: list[DipoleSection] = Field(default_factory=list)
     echoes: list[EchoSection] = Field(default_factory=list)
@@ -78,74 +62,35 @@ class SimulationSection(Section):
     cable_loss_db: Decibels = Field(0.0, alias="cable_loss", le=200)
     cable_delay_s: Duration = Field(0.0, alias="cable_delay")
     channel_spread_db: Decibels = Field(0.0, alias="channel_spread", le=40)
-    noise: bool = True
-    noise_dbm_hz: float = Field(-140.0, le=0)
-    switch_modules: list[Literal["34941A", "34942A", "34946A", "34947A", "34937A"]] = Field(
-        ["34941A"] * 8, min_length=1, max_length=8
-    )
     backlash_deg: Angle = Field(0.0, alias="backlash", ge=0, le=10)
     drift_db_h: float = Field(0.0, ge=-10, le=10)
     drift_deg_h: float = 0.0
-    faults: FaultSection = FaultSection.model_validate({})
-    seed: int = Field(0, ge=0)
 
 
-class Station(Section):
-    version: Version = 1
-    name: str = ""
+class Station(StationBase[SimulationSection]):
+    kind: Literal["spherical"] = "spherical"
     geometry: GeometrySection
     probe: ProbeSection = ProbeSection()
     vna: VnaSection
     positioner: PositionerSection
     switch: SwitchSection | None = None
-    recovery: RecoverySection = RecoverySection.model_validate({})
     simulation: SimulationSection = SimulationSection.model_validate({})
 
-    @property
-    def links(self) -> dict[str, Link]:
-        switches = self.switch.links if self.switch else {}
-        return {"vna": self.vna, "positioner": self.positioner, **switches}
+    def meaning(self) -> dict[str, object]:
+        return {"geometry": self.geometry} | super().meaning()
 
-    def simulated(self) -> Self:
-        """The same range, with simulators for its instruments, probe and calibration."""
-        if self.is_simulated:
-            return self
-        table = self.model_dump(by_alias=True, exclude_unset=True)
-        _simulate_addresses(table)
+    def _adapt_to_simulation(self, table: dict[str, Any]) -> None:
         table["probe"] = {"pattern": SIMULATED, "calibration": SIMULATED}
-        table["vna"].pop("conjugate", None)
-        table.setdefault("simulation", {}).setdefault("speedup", _QUICKEST)
-        return self.model_validate(table)
-
-    @property
-    def is_simulated(self) -> bool:
-        return self.vna.address == SIMULATED
-
-    @property
-    def axes(self) -> dict[str, Axis]:
-        return {name: axis.motion for name, axis in self.positioner.axes.items()}
 
     @model_validator(mode="after")
-    def _addresses_agree(self) -> Self:
-        for role, link in self.links.items():
-            if (link.address is None) != (link.model == CUSTOM):
-                problem = "is missing. Add it" if link.address is None else "is unused. Remove it"
-                raise InputError(f"{role}.address {problem}.")
-        real = {r: link.address for r, link in self.links.items() if link.address != SIMULATED}
-        if real and len(real) < len(self.links):
-            role, address = next(iter(real.items()))
-            raise InputError(
-                f"{role}.address is {address!r} while other instruments are simulated, and a "
-                'simulator cannot see real hardware. Make every address "simulated", or none.'
-            )
+    def _probe_is_real_if_the_rest_is(self) -> Self:
+        real = not self.is_simulated
         if real and self.probe.calibration == SIMULATED:
             raise InputError(
                 'probe.calibration is "simulated" but the instruments are not. '
                 "Run calibration.toml and name its run file there, or remove the key."
             )
-        # Loopback addresses may be those of `rangekit simulate`.
-        local = all(a and host_of(a) in ("127.0.0.1", "localhost") for a in real.values())
-        if self.probe.pattern == SIMULATED and not local:
+        if self.probe.pattern == SIMULATED and not self.is_local:
             raise InputError(
                 'probe.pattern is "simulated" but the instruments are not. Describe your probe.'
             )
@@ -153,38 +98,19 @@ class Station(Section):
 
     @model_validator(mode="after")
     def _hardware_suits_the_geometry(self) -> Self:
-        kind, axes = self.geometry.kind, set(self.positioner.axes)
+        kind = self.geometry.kind
         needed, optional = (
             ({"phi"}, "offset") if kind == "arch" else ({"theta", "phi"}, "polarisation")
         )
-        if missing := needed - axes:
-            raise InputError(f"positioner.axes.{min(missing)} is missing, and {kind} needs it.")
-        if extra := axes - needed - {optional}:
-            raise InputError(f"positioner.axes.{min(extra)} has no use in {kind}. Remove it.")
-        if "polarisation" in axes:
+        self._require_axes(needed, {optional}, kind)
+        if "polarisation" in self.axes:
             if self.switch:
                 raise InputError("a polarisation axis replaces the switch. Remove one of them.")
         elif not self.switch:
             raise InputError("switch is missing. Add one to select each polarisation.")
-        elif (names := self.switch.path_names) is not None:
-            for name in self.geometry.channels:
-                if name not in names and self.switch.tree:
-                    spare = [other for other in names if other not in self.geometry.channels]
-                    hint = f" Is {spare[0]!r} meant?" if spare else ""
-                    raise InputError(f"no port of switch.tree leads to {name!r}. Add one.{hint}")
-                if name not in names:
-                    raise InputError(
-                        f"switch.paths.{name} is missing. List the channels it closes."
-                    )
+        else:
+            self.switch.require_paths(self.geometry.channels)
         return self
-
-
-def _simulate_addresses(table: dict[str, Any]) -> None:
-    if "address" in table:
-        table["address"] = SIMULATED
-    for inner in table.values():
-        if isinstance(inner, dict):
-            _simulate_addresses(inner)
 
 
 def load_station(path: Path | str) -> Station:

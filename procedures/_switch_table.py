@@ -90,6 +90,17 @@ class SwitchSection(Link):
         """None when the user's own driver defines the paths."""
         return tuple(self.stored_paths) if self.is_built_in else None
 
+    def require_paths(self, needed: Collection[str]) -> None:
+        if (names := self.path_names) is None:
+            return
+        for name in needed:
+            if name not in names and self.tree:
+                spare = [other for other in names if other not in needed]
+                hint = f" Is {spare[0]!r} meant?" if spare else ""
+                raise InputError(f"no port of switch.tree leads to {name!r}. Add one.{hint}")
+            if name not in names:
+                raise InputError(f"switch.paths.{name} is missing. List the channels it closes.")
+
     @property
     def stored_paths(self) -> dict[str, Any]:
         """The wiring, as plain JSON. Addresses and settling times are no part of it."""

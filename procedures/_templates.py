@@ -6,15 +6,20 @@ from pathlib import Path
 from ..model import InputError
 from ..model._files import require_writable
 
-TEMPLATES = ("spherical", "multi-probe", "vehicle")
-_FILES = ("station.toml", "procedure.toml", "calibration.toml")
+_FOLDER = files("rangekit.procedures") / "templates"
+TEMPLATES = tuple(sorted(folder.name for folder in _FOLDER.iterdir() if folder.is_dir()))
 
 
-def _content(template: str, name: str) -> bytes:
-    if template == "vehicle" and name != "procedure.toml":
+def _contents(template: str) -> dict[str, bytes]:
+    """The station, the procedure, then the others."""
+    contents = {file.name: file.read_bytes() for file in (_FOLDER / template).iterdir()}
+    if template == "vehicle":
         # It is the multi-probe range, with another antenna in it.
-        return _content("multi-probe", name).replace(b'= "vehicle" ', b'= "tailgate"')
-    return (files("rangekit.procedures") / "templates" / template / name).read_bytes()
+        shared = _contents("multi-probe").items()
+        contents = {
+            n: text.replace(b'= "vehicle" ', b'= "tailgate"') for n, text in shared
+        } | contents
+    return {name: contents[name] for name in ("station.toml", "procedure.toml", *sorted(contents))}
 
 
 def write_template(template: str, folder: Path | str) -> list[Path]:
@@ -23,9 +28,10 @@ def write_template(template: str, folder: Path | str) -> list[Path]:
         raise InputError(f"There is no template {template!r}. Choose from: {', '.join(TEMPLATES)}.")
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / name for name in _FILES]
+    contents = _contents(template)
+    paths = [folder / name for name in contents]
     for path in paths:
         require_writable(path, replace=False)
     for path in paths:
-        path.write_bytes(_content(template, path.name))
+        path.write_bytes(contents[path.name])
     return paths

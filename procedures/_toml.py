@@ -4,7 +4,7 @@ import difflib
 import tomllib
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -68,22 +68,33 @@ def load_toml(path: Path, schema: type[_Section]) -> tuple[_Section, str]:
     return parse_toml(text, path, schema), text
 
 
+def read_toml(path: Path, wanted: Literal["procedure", "station"]) -> dict[str, Any]:
+    """Not yet checked, beyond being the wanted one of these two kinds of file."""
+    return _table(read_text(path), path, wanted)
+
+
 def parse_toml(text: str, path: Path | str, schema: type[_Section]) -> _Section:
     """`path` names the text in messages."""
+    wanted = "station" if "recovery" in schema.model_fields else None
+    try:
+        return schema.model_validate(_table(text, path, wanted))
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error.errors()[0])}") from None
+
+
+def _table(text: str, path: Path | str, wanted: str | None) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
-        foreign = table.keys() - schema.model_fields
-        for keys, kind in (({"geometry", "vna"}, "procedure"), ({"sweep", "station"}, "station")):
-            if keys <= foreign:
-                raise InputError(f"{path} is the wrong kind of file. Give the {kind} file.")
-        return schema.model_validate(table)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put straight quotes round text and round any "
             'value with a unit, as in "2.4 GHz", and write paths with forward slashes.'
         ) from None
-    except ValidationError as error:
-        raise InputError(f"{path}: {_explain(error.errors()[0])}") from None
+    has_links = any(isinstance(inner, dict) and "address" in inner for inner in table.values())
+    found = "procedure" if "station" in table else "station" if has_links else wanted
+    if wanted and found != wanted:
+        raise InputError(f"{path} is the wrong kind of file. Give the {wanted} file.")
+    return table
 
 
 def _explain(problem: Any) -> str:

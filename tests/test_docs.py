@@ -1,3 +1,5 @@
+import importlib
+import pkgutil
 import re
 import shlex
 import shutil
@@ -6,6 +8,7 @@ import sys
 
 import pytest
 
+from rangekit import procedures
 from rangekit.app import main
 from rangekit.procedures._toml import Section
 from support import DATA, ROOT, examples
@@ -51,10 +54,13 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_setting_is_in_the_manual():
+    for module in pkgutil.walk_packages(procedures.__path__, "rangekit.procedures."):
+        importlib.import_module(module.name)
     sections = Section.__subclasses__()
     for section in sections:
         sections += section.__subclasses__()
     keys = {f.alias or name for section in sections for name, f in section.model_fields.items()}
-    quoted = " ".join(re.findall(r"`[^`]*`", text(ROOT / "docs/settings.md")))
+    prose = re.sub(r"```.*?```", "", "".join(map(text, PAGES)), flags=re.S)
+    quoted = " ".join(re.findall(r"`[^`]*`", prose))
     assert len(keys) > 50
     assert keys <= set(re.findall(r"\w+", quoted))

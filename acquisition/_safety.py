@@ -1,0 +1,45 @@
+"""Leaving a range safe to enter."""
+
+import logging
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from ..model import Clock, InstrumentTimeoutError, Positioner, ReplayError, SignalSource, Vna
+
+# A quick failure is tried up to the most times; time-outs, only the fewest.
+_FEWEST_ATTEMPTS, _MOST_ATTEMPTS, _PATIENCE_S = 2, 4, 5.0
+
+_log = logging.getLogger("rangekit")
+
+
+def make_safe(
+    positioner: Positioner | None, sources: Mapping[str, Vna | SignalSource], clock: Clock
+) -> list[str]:
+    """Stop motion and turn RF off, trying each whatever happens. Returns what failed."""
+    pending: dict[str, Callable[[], None]] = {}
+    if positioner is not None:
+        pending["The positioner may still be moving"] = positioner.stop
+    for role, source in sources.items():
+        where = f" at the {role}" * (len(sources) > 1)
+        pending[f"RF may still be on{where}"] = partial(source.set_rf, False)
+    failures: dict[str, Exception] = {}
+    # A link that died while idle shows it only on first use; the next attempt reconnects.
+    impatient_s = clock.now() + _PATIENCE_S
+    for attempt in range(_MOST_ATTEMPTS):
+        if attempt >= _FEWEST_ATTEMPTS and clock.now() > impatient_s:
+            break
+        failures = {}
+        for danger, action in pending.items():
+            try:
+                action()
+            except ReplayError:
+                pass  # Nothing real is connected, and the replay reports it when it closes.
+            except Exception as error:
+                failures[danger] = error
+                if not attempt and isinstance(error, InstrumentTimeoutError):
+                    _log.warning("%s: it does not answer. Trying again.", danger)
+        pending = {danger: pending[danger] for danger in failures}
+    return [
+        f"{danger}: check it before entering the range. {error}"
+        for danger, error in failures.items()
+    ]

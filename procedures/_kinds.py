@@ -1,0 +1,62 @@
+"""The kinds of procedure, and how to tell which a file belongs to."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..acquisition._stored import StoredRun
+from ..model import InputError
+from ._outcome import Forecast, Outcome
+from ._serving import Simulators
+from ._sitting import Request
+from ._station_base import AnyStation
+from ._toml import read_toml
+
+SETUP = "setup.json"
+# Where each has its `KIND`. They are imported on use, since some need heavy libraries.
+_MODULES = {
+    "spherical": "._scan",
+    "probe-calibration": "._scan",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """`simulators` takes a station and its folder; `check`, a procedure and the run's folder."""
+
+    station: type[AnyStation]
+    simulators: Callable[[Any, Path], Simulators]
+    check: Callable[[Path, Path, Mapping[str, object]], Forecast]
+    run: Callable[[Path, Path, Request], Outcome]
+    resume: Callable[[Any, Request], Outcome]
+
+
+def _named(name: object, where: Path) -> Kind:
+    if not isinstance(name, str) or name not in _MODULES:
+        problem = "kind is missing" if name is None else f"there is no kind {name!r}"
+        raise InputError(f"{where}: {problem}. Use one of: {', '.join(_MODULES)}.")
+    return import_module(_MODULES[name], __package__).KIND
+
+
+def kind_of_procedure(path: Path) -> Kind:
+    return _named(read_toml(path, "procedure").get("kind"), path)
+
+
+def kind_of_station(path: Path) -> Kind:
+    return _named(read_toml(path, "station").get("kind", "spherical"), path)
+
+
+def kind_name(run: StoredRun) -> str:
+    if SETUP not in run.documents:
+        raise InputError(
+            f"{run.path} was not made from a procedure file, so its instruments and geometry are "
+            "unknown. Read it with rangekit.acquisition.Run, and resume it with resume_scan."
+        )
+    return json.loads(run.documents[SETUP])["kind"]
+
+
+def kind_of_run(run: StoredRun) -> Kind:
+    return _named(kind_name(run), run.path)
