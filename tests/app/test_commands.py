@@ -115,7 +115,7 @@ def test_a_spoiled_near_field_gets_one_message(cli, tmp_path, spoil, message):
         ("convert run.h5 a.sph", "rangekit transform"),
         ("compare run.h5 near.csv.gz", "rangekit transform"),
         ("demo --out .", "never overwritten"),
-        ("init planar range", "spherical, multi-probe"),
+        ("init conical range", "spherical, vehicle"),
         ("check absent.toml", "does not exist"),
         ("simulate", "either"),
         ("simulate --model hp-8510", "keysight-pna"),

@@ -36,7 +36,7 @@ LOOPBACK = '"TCPIP::127.0.0.1::5025::SOCKET"'
         (0, "[-5, 185]", "[185, -5]", "positioner.axes.theta: write the limits as"),
         (0, "[-5, 185]", '[-5, "x"]', "positioner.axes.theta.limits (item 2): 'x' is not"),
         (0, 'letter = "B"', 'letter = "A"', "same letter"),
-        (0, "axes.phi]", "axes.azimuth]", "positioner.axes.azimuth is 'azimuth'. It should be"),
+        (0, "axes.phi]", "axes.azimuth]", "there is no axis 'azimuth'. Use: theta, phi"),
         (0, "phi = [1102]", "", "switch.paths.phi is missing"),
         (0, "phi = [1102]", "phi = [1101]", "would also close"),
         (0, "speed_deg_s = 6", "speed_deg_s = inf", "finite"),
