@@ -71,6 +71,11 @@ def require_touchstone_name(path: Path, count: int) -> None:
         raise InputError(f"{path} is no name for a {count}-port. End it in .s{count}p or .ts.")
 
 
+def can_state_order(network: "Network") -> bool:
+    """Whether [Mixed-Mode Order] can describe this mixed-mode network."""
+    return _line_references(mode_ports(network), network.z0[0].real) is not None
+
+
 def _keywords(ports: list[ModePort], reference_ohm: RealArray, frequencies: int) -> list[str]:
     line_ohm = _line_references(ports, reference_ohm)
     listed = reference_ohm if line_ohm is None else line_ohm

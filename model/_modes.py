@@ -58,8 +58,12 @@ def parameter_name(ports: Sequence[ModePort], row: int, column: int) -> str:
     """Such as "Sdc21", or "S21" in a single-ended network."""
     out, into = ports[row], ports[column]
     modes = out.mode + into.mode if is_mixed(ports) else ""
-    gap = "_" if max(port.number for port in ports) > 9 else ""
-    return f"S{modes}{out.number}{gap}{into.number}"
+    return f"S{modes}{port_digits(ports, out.number, into.number)}"
+
+
+def port_digits(ports: Sequence[ModePort], out: int, into: int) -> str:
+    """Such as "21", or "2_1" in a network whose port numbers go beyond 9."""
+    return f"{out}{'_' * (max(port.number for port in ports) > 9)}{into}"
 
 
 def make_network(

@@ -63,11 +63,7 @@ def device_ports(
     if any(np.shape(pair) != (2,) for pair in pairs):
         raise InputError(f"The pairs {pairs} must each hold two ports, as in [(1, 3), (2, 4)].")
     named = [port for pair in pairs for port in pair] + list(single_ended)
-    for port in named:
-        if not isinstance(port, Integral) or not 1 <= int(port) <= count:
-            raise InputError(f"There is no port {port}: the ports count from 1 to {count}.")
-        if named.count(port) > 1:
-            raise InputError(f"Port {port} is named twice. Name each port once.")
+    require_ports(named, count)
     if left := [str(port) for port in range(1, count + 1) if port not in named]:
         raise InputError(
             f"Nothing is said of port{'s' * (len(left) > 1)} {', '.join(left)} of {count}. "
@@ -78,6 +74,14 @@ def device_ports(
         for mode in "dc"
         for number, (positive, negative) in enumerate(pairs, 1)
     ] + [ModePort("s", n, (int(port),)) for n, port in enumerate(single_ended, len(pairs) + 1)]
+
+
+def require_ports(named: Sequence[int], count: int) -> None:
+    for port in named:
+        if not isinstance(port, Integral) or not 1 <= int(port) <= count:
+            raise InputError(f"There is no port {port}: the ports count from 1 to {count}.")
+        if named.count(port) > 1:
+            raise InputError(f"Port {port} is named twice. Name each port once.")
 
 
 def mode_matrix(ports: Sequence[ModePort]) -> RealArray:

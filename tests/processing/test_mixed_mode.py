@@ -1,23 +1,11 @@
 import numpy as np
 import pytest
-import skrf
 
+from balanced import F, arbitrary, network
 from rangekit.formats import read_touchstone
 from rangekit.model import InputError
 from rangekit.processing.networks import to_mixed_mode
 from support import SAMPLES, needs_samples
-
-F = np.linspace(1e9, 4e9, 4)
-
-
-def network(s, z0=50.0):
-    s = np.broadcast_to(s, (len(F), *np.shape(s)[-2:]))
-    return skrf.Network(f=F, f_unit="Hz", s=s, z0=np.broadcast_to(z0, s.shape[:2]))
-
-
-def arbitrary(count, z0=50.0):
-    parts = np.random.default_rng(count).normal(0, 0.2, (len(F), count, count, 2))
-    return network(parts.view(complex)[..., 0], z0)
 
 
 def test_a_skewed_pair_converts_as_the_sine_of_half_the_skew():
