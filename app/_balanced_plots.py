@@ -130,8 +130,8 @@ def matrix_plot(network: "Network") -> go.Figure:
 
 def smith_points(gamma: ComplexArray) -> IntArray:
     """Indices whose line stays within `_SMITH_STEP` of every point, with the worst match."""
-    travelled = np.r_[0, np.cumsum(abs(np.diff(gamma)))] // _SMITH_STEP
-    extremes = [0, len(gamma) - 1, abs(gamma).argmin(), abs(gamma).argmax()]
+    travelled = np.r_[0, np.cumsum(np.abs(np.diff(gamma)))] // _SMITH_STEP
+    extremes = [0, len(gamma) - 1, np.abs(gamma).argmin(), np.abs(gamma).argmax()]
     return np.union1d(np.flatnonzero(np.diff(travelled)) + 1, extremes)
 
 
@@ -155,7 +155,7 @@ def smith_chart(
             marker={"size": 8, "maxdisplayed": 1},
             line={"color": colour, "width": 1.5},
         )
-    reach = 1.12 * max([1.0, *(float(abs(gamma).max()) for gamma in traces.values())])
+    reach = 1.12 * max([1.0, *(float(np.abs(gamma).max()) for gamma in traces.values())])
     hidden = {"visible": False, "range": [-reach, reach]}
     return styled(
         figure,
@@ -172,7 +172,7 @@ def _smith_grid() -> list[go.Scatter]:
     marks = np.array([0.2, 0.5, 1, 2, 5])
     sweep = np.tan(np.linspace(-1, 1, 121) * (np.pi / 2 - 1e-6))
     curves = [r + 1j * (1 + r) * sweep for r in (0, *marks)]
-    curves += [(1 + abs(x)) * sweep[60:] + 1j * x for x in (0, *marks, *-marks)]
+    curves += [(1 + np.abs(x)) * sweep[60:] + 1j * x for x in (0, *marks, *-marks)]
     grid = np.concatenate([np.append((z - 1) / (z + 1), complex(np.nan, np.nan)) for z in curves])
     rim = 1.07 * (1j * marks - 1) / (1j * marks + 1)
     places = np.r_[(marks - 1) / (marks + 1) - 0.035 + 0.035j, rim, rim.conj()]

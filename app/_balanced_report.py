@@ -4,10 +4,8 @@ import numpy as np
 
 from ..model._modes import is_mixed, mode_ports, parameter_name
 from ..procedures._balanced import DeviceResult
-from ._balanced_plots import db_plot, frequency_plot, matrix_plot, smith_chart, within_scale
+from ._balanced_plots import frequency_plot, matrix_plot, smith_chart, within_scale
 from ._page import Page
-
-__all__ = ["db_plot", "device_sections", "frequency_plot", "smith_chart"]
 
 _FIGURES = (
     (

@@ -35,7 +35,7 @@ def read_touchstone(path: Path | str) -> "Network":
     with np.errstate(all="ignore"):
         matrix = _matrices(_complex(table[:, 1:], contents.form), count, layout, by_columns)
         s = _scattering(contents, matrix, reference_ohm)
-    if not (abs(s) < 1e100).all():
+    if not (np.abs(s) < 1e100).all():
         raise contents.error("it holds values that are not finite")
     # 15 digits keep 2.4 GHz an exact whole number of hertz.
     frequency_hz = table[:, 0]

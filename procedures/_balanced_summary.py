@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _MODES = {"d": "differential", "c": "common", "s": "single-ended"}
 # Through less than this, CMRR and imbalance are ratios of crosstalk or noise.
-_LEAST_TRANSMISSION_DB = -60
+_LEAST_TRANSMISSION_DB = -40
 
 
 def summary_rows(result: "DeviceResult") -> dict[str, str]:
@@ -65,7 +65,11 @@ def _extremes(result: "DeviceResult", ports: list[ModePort]) -> dict[str, str]:
 
     def span(values: np.ndarray, unit: str) -> str:
         values = values[~np.isnan(values)]
-        return f"{values.min():z.2f} to {values.max():z.2f}{unit}" if len(values) else "undefined"
+        if not len(values):
+            return "undefined"
+        return (
+            " to ".join(dict.fromkeys(f"{end:z.2f}" for end in (values.min(), values.max()))) + unit
+        )
 
     levels, rows = level_db(result.network.s), {}
     wanted = [row for row, port in enumerate(ports) if port.mode != "c"]

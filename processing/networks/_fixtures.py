@@ -72,7 +72,7 @@ class PortExtension:
     loss_frequency_hz: float | None = None
 
     def __post_init__(self) -> None:
-        if not abs(self.delay_s) < _LONGEST_DELAY_S:
+        if not np.abs(self.delay_s) < _LONGEST_DELAY_S:
             raise InputError(
                 f"Port {self.port}'s delay of {self.delay_s:g} s is not plausible. Bare numbers "
                 "are seconds: write the unit, as in 120 ps."
@@ -136,7 +136,7 @@ def fixture_doubts(fixture: Fixture, frequency_hz: RealArray) -> list[str]:
     blocks = _blocks(fixture, frequency_hz, line_references(fixture.network)[:lines])
     doubts = []
     # Coupling grows with frequency, so the paths are clearest at the low end.
-    low = abs(blocks[:, 0, : 1 + len(frequency_hz) // 10]).mean(axis=1)
+    low = np.abs(blocks[:, 0, : 1 + len(frequency_hz) // 10]).mean(axis=1)
     paths, strays = np.diag(low[1]), (low * (1 - np.eye(lines))).max(axis=(0, 1))
     if (strays > 2 * paths).any():
         doubts.append(
@@ -196,8 +196,8 @@ def _resampled(fixture: Fixture, s: ComplexArray, frequency_hz: RealArray) -> Co
     if not between.any():
         return s[above]
     after, before = s[above[between]], s[above[between] - 1]
-    size = np.maximum(abs(after), abs(before)).max(axis=(1, 2))
-    step = abs(after - before).max(axis=(1, 2))
+    size = np.maximum(np.abs(after), np.abs(before)).max(axis=(1, 2))
+    step = np.abs(after - before).max(axis=(1, 2))
     if (coarse := step > 2 * np.sin(np.radians(_LARGEST_STEP_DEG) / 2) * size).any():
         raise InputError(
             f"{fixture.title} turns by over {_LARGEST_STEP_DEG}° between its points, which is too "

@@ -111,7 +111,7 @@ def _traces(network: Network) -> dict[str, tuple[str, str, RealArray]]:
         traces[name.lower()] = name, "dB", levels[:, row, column]
     for key, values in balance_figures(network).items():
         name, unit = key.rsplit("_", 1)
-        traces[name] = name, _UNITS[unit], values if name.startswith("cmrr") else abs(values)
+        traces[name] = name, _UNITS[unit], values if name.startswith("cmrr") else np.abs(values)
     return traces
 
 

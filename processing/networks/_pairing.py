@@ -25,6 +25,7 @@ _NOTABLE_CONVERSION = 0.02
 _CLEARLY_LESS = 0.1
 # Below this, a load's asymmetry is only what the calibration left.
 _FAINTEST_SIGNAL = 0.02
+_STRONGEST_CROSSTALK = 0.3
 
 
 def pairing_doubts(network: Network, pairs: _Pairs) -> list[str]:
@@ -35,7 +36,7 @@ def pairing_doubts(network: Network, pairs: _Pairs) -> list[str]:
     every = -(-len(network.f) // _MOST_FREQUENCIES)
     s = s_referred_to(network, line_references(network))[::every]
     mixed = _mixed(s, pairs)
-    if abs(s).max() < _FAINTEST_SIGNAL:
+    if np.abs(s).max() < _FAINTEST_SIGNAL:
         return []
     ports = range(1, network.nports + 1) if network.nports <= _MOST_PORTS else ()
     given = {frozenset(pair) for pair in pairs}
@@ -50,7 +51,7 @@ def pairing_doubts(network: Network, pairs: _Pairs) -> list[str]:
                 f"The ports of {_spelt(pairs)} hardly couple, while others do as neighbouring "
                 f"lines would. Check the cabling: the data suggests {_spelt(other)}."
             ]
-        if not all(_is_line(s, pair, or_floating=True) for pair in other):
+        if not all(_is_line(s, pair, leniently=True) for pair in other):
             others.append((conversion, other))
     if others:
         # Of those that convert about equally little, the first in numerical order is the likeliest.
@@ -98,7 +99,7 @@ def _mixed(s: ComplexArray, pairs: _Pairs) -> ComplexArray:
 
 def _conversion(mixed: ComplexArray, pairs: int) -> float:
     """A single-ended port may feed either mode, as a balun or a splitter does, but not both."""
-    power = (abs(mixed) ** 2).sum(axis=0)
+    power = (np.abs(mixed) ** 2).sum(axis=0)
     both_ways = power + power.T
     differential, common = both_ways[:pairs], both_ways[pairs : 2 * pairs]
     single = np.minimum(differential.sum(axis=0), common.sum(axis=0))[2 * pairs :]
@@ -109,32 +110,36 @@ def _shares(s: ComplexArray, pair: Sequence[int]) -> tuple[RealArray, RealArray,
     """The most that goes from a port of the pair to the other, back, and to any third port."""
     p, n = np.subtract(pair, 1)
     return (
-        abs(s[:, [p, n], [n, p]]).max(axis=1),
-        abs(s[:, [p, n], [p, n]]).max(axis=1),
-        np.delete(abs(s[:, :, [p, n]]), [p, n], axis=1).max(axis=(1, 2), initial=0),
+        np.abs(s[:, [p, n], [n, p]]).max(axis=1),
+        np.abs(s[:, [p, n], [p, n]]).max(axis=1),
+        np.delete(np.abs(s[:, :, [p, n]]), [p, n], axis=1).max(axis=(1, 2), initial=0),
     )
 
 
 def _is_crosstalk(s: ComplexArray, pair: Sequence[int]) -> bool:
     """Whether two matched ports couple weakly, only to each other, and more as frequency rises."""
     through, reflected, leaked = _shares(s, pair)
-    if len(s) < 2 or max(through.max(), reflected.max()) > 0.3:
+    if len(s) < 2 or max(through.max(), reflected.max()) > _STRONGEST_CROSSTALK:
         return False
     low, high = (half.mean() for half in np.array_split(through, 2))
     return bool(high > 1.3 * low and through.mean() > 5 * leaked.mean())
 
 
-def _is_line(s: ComplexArray, pair: Sequence[int], *, or_floating: bool = False) -> bool:
+def _is_line(s: ComplexArray, pair: Sequence[int], *, leniently: bool = False) -> bool:
     """Whether most of what enters one port of the pair leaves by the other.
 
-    That is also so for a floating load of low impedance, which absorbs only one mode.
+    Leniently, that includes a floating load of low impedance, which absorbs only one mode, and
+    strong crosstalk.
     """
     p, n = np.subtract(pair, 1)
     through, reflected, leaked = _shares(s, pair)
     # A differential amplifier drives both its outputs about equally.
     passes = through > np.maximum(2 * reflected, leaked / 1.5).clip(_FAINTEST_SIGNAL)
-    if not or_floating:
-        common, differential = (abs(s[:, p, p] + sign * s[:, p, n]) for sign in (1, -1))
+    if not leniently:
+        # In a long cable, near-end crosstalk outlasts the signal, but is never strong.
+        if leaked.max() > through.max() * (1.5 if through.max() > _STRONGEST_CROSSTALK else 0.3):
+            return False
+        common, differential = (np.abs(s[:, p, p] + sign * s[:, p, n]) for sign in (1, -1))
         passes &= (common < 0.5) | (differential > 0.85 * common)
     # The pass band is all that tells in a filter or a long cable.
     weight = through**4
@@ -147,8 +152,8 @@ def _is_crossed(
     """Whether both modes pass both ways, and tend to opposite signs toward zero frequency."""
     rows = np.array([first, second, first + pairs, second + pairs])
     passed = mixed[: 2 + len(mixed) // 10, rows, rows[[1, 0, 3, 2]]]
-    if abs(passed).min() < 0.3:
+    if np.abs(passed).min() < 0.3:
         return False
     turn = np.unwrap(np.angle(-passed[:, 0] / passed[:, 2]))
     slope = (turn[-1] - turn[0]) / (np.ptp(frequency_hz[: len(turn)]) or 1)
-    return bool(max(abs(turn[0]), abs(turn[0] - slope * frequency_hz[0])) < np.pi / 4)
+    return bool(max(np.abs(turn[0]), np.abs(turn[0] - slope * frequency_hz[0])) < np.pi / 4)

@@ -11,22 +11,22 @@ from ...model._arrays import ComplexArray, RealArray
 def line_references(network: Network) -> RealArray:
     """One real impedance for each port: its own, or 50 Ω if that is complex or varies."""
     z0 = network.z0
-    steady = np.isclose(z0, z0[0].real, rtol=1e-9, atol=0).all(axis=0)
-    return np.where(steady, z0[0].real, 50.0)
+    steady = np.isclose(z0, np.real(z0[0]), rtol=1e-9, atol=0).all(axis=0)
+    return np.where(steady, np.real(z0[0]), 50.0)
 
 
 def s_referred_to(network: Network, reference_ohm: ArrayLike) -> ComplexArray:
     """The network's S matrices with another real reference impedance at each port."""
     new = np.broadcast_to(np.asarray(reference_ohm, dtype=float), network.z0.shape)
-    if not (np.isfinite(network.s).all() and (network.z0.real > 0).all()):
+    if not (np.isfinite(network.s).all() and (np.real(network.z0) > 0).all()):
         raise InputError(
             "The network holds values that are not finite, or a reference impedance that is not "
             "positive. Measure or export it again."
         )
-    if network.z0.imag.any():
+    if np.imag(network.z0).any():
         network = network.copy()
         network.renormalize(new)
-    return renormalised(network.s, network.z0.real, new)
+    return renormalised(network.s, np.real(network.z0), new)
 
 
 def renormalised(s: ComplexArray, old_ohm: RealArray, new_ohm: RealArray) -> ComplexArray:

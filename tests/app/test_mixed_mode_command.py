@@ -8,7 +8,7 @@ import pytest
 
 from balanced import F, arbitrary, balun, coupled_lines, line, network
 from rangekit.app import main
-from rangekit.app._balanced_plots import kept_points, smith_points
+from rangekit.app._balanced_plots import db_plot, kept_points, smith_points
 from rangekit.formats import read_touchstone, write_touchstone
 from rangekit.model import InputError
 from rangekit.procedures import _balanced_section as sections
@@ -176,6 +176,8 @@ def test_long_traces_are_thinned_without_losing_a_peak():
     kept = kept_points(values)
     assert len(kept) < 1210
     assert {0, 1234, 7777, 8999, 9000, 9001, 10_000} <= set(kept)
+    (trace,) = db_plot(np.arange(10_001.0), {"S21": 10 ** (values / 20)}).data
+    assert (np.nanmin(trace.y), np.nanmax(trace.y), len(trace.y)) == (-9, 9, len(kept))
     gamma = 0.5 * np.exp(1j * np.linspace(0, 12, 10_001))
     gamma[4321] *= 0.9
     kept = smith_points(gamma)

@@ -16,6 +16,7 @@ DEVICES = {
     "lines": (coupled_lines(), [ENDS]),
     "coupled lines": (coupled_lines(42, 65, loss_db=1), [ENDS]),
     "long cable": (coupled_lines(45, 70, 20e-9, 18, 30e-12), [ENDS]),
+    "cable lost in its crosstalk": (coupled_lines(38, 66, 5e-9, 15, f=F + 1e9), []),
     "slight skew": (coupled_lines(48, 56, skew_s=10e-12), [ENDS]),
     "gross skew": (coupled_lines(48, 56, skew_s=400e-12), [ENDS]),
     "mismatched skew": (coupled_lines(90, 120, skew_s=150e-12), [ENDS]),
