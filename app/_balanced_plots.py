@@ -108,7 +108,7 @@ def matrix_plot(network: "Network") -> go.Figure:
     figure = make_subplots(
         size,
         size,
-        shared_xaxes="all",
+        shared_xaxes=True,
         subplot_titles=names,
         horizontal_spacing=0.2 / size,
         vertical_spacing=0.22 / size,
@@ -121,7 +121,7 @@ def matrix_plot(network: "Network") -> go.Figure:
         figure.add_trace(_trace(network.f, values, 1000 // size, **look), **place)
         middle = float(values.max() + values.min()) / 2
         figure.update_yaxes(autorangeoptions_include=[middle - 0.5, middle + 0.5], **place)
-    figure.update_xaxes(**_frequency_axis(network.f), nticks=4, tickfont_size=11)
+    figure.update_xaxes(**_frequency_axis(network.f), matches="x", nticks=4, tickfont_size=11)
     figure.update_yaxes(showgrid=True, nticks=5, tickfont_size=11)
     figure.update_yaxes(title="dB", col=1)
     figure.update_annotations(font_size=13)
@@ -180,6 +180,8 @@ def _smith_grid() -> list[go.Scatter]:
     quiet: dict[str, Any] = {"hoverinfo": "skip", "showlegend": False}
     line, font = {"color": "#ccc", "width": 1}, {"color": "#777", "size": 11}
     return [
-        go.Scatter(x=compact(grid.real), y=compact(grid.imag), mode="lines", line=line, **quiet),
+        go.Scatter(
+            x=compact(np.real(grid)), y=compact(np.imag(grid)), mode="lines", line=line, **quiet
+        ),
         go.Scatter(x=places.real, y=places.imag, mode="text", text=labels, textfont=font, **quiet),
     ]

@@ -12,8 +12,9 @@ _FIGURES = (
         "cmrr",
         "Common-mode rejection",
         "CMRR (dB)",
-        "The wanted mode's transmission over the common mode's. The digits are as in S21: out, "
-        "then in. Where the device passes nothing, this and the imbalance are ratios of noise.",
+        "The wanted mode's transmission over the common mode's, drawn up to 140 dB. The digits "
+        "are as in S21: out, then in. Where the device passes nothing, this and the imbalance "
+        "are ratios of noise.",
     ),
     (
         "amplitude_imbalance",

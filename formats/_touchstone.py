@@ -188,7 +188,7 @@ def _take_solver_impedances(contents: Contents, network: "Network") -> None:
         raise contents.error("its 'Port Impedance' comments do not cover every port and frequency")
     z0 = np.array(contents.port_impedances).view(complex)
     z0 = z0 if z0.shape[1] == count else z0[:, :: count + 1]
-    if not (np.isfinite(z0).all() and (z0.real > 0).all()):
+    if not (np.isfinite(z0).all() and (np.real(z0) > 0).all()):
         raise contents.error("a 'Port Impedance' has no positive real part")
     stated = re.search(r"uses the (power|pseudo) definition", " ".join(contents.header))
     network.z0 = z0

@@ -1,11 +1,13 @@
 """From a corrected measurement to a device's results."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from skrf import Network
 
 from ..formats import write_touchstone
 from ..formats._network_csv import write_network_csv
@@ -30,6 +32,9 @@ from ..processing.networks._mixed_mode import device_ports, mode_references, req
 from ..processing.networks._references import line_references, s_referred_to
 from ._balanced_setup import DeviceSetup
 from ._balanced_summary import summary_rows
+
+if TYPE_CHECKING:
+    from skrf import Network
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

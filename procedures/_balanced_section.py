@@ -1,20 +1,18 @@
-"""The [device] table of a procedure file. scikit-rf is imported only when it is loaded."""
+"""The [device] table of a procedure file."""
 
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from ..formats import read_frequency_table, read_touchstone
 from ..model import FrequencyTable, InputError, parse_quantity
+from ..processing.networks import Fixture, Limit, PortExtension
+from ._balanced_setup import DeviceSetup
 from ._toml import Frequency, Level, Section
-
-if TYPE_CHECKING:
-    from ..processing.networks import Limit
-    from ._balanced_setup import DeviceSetup
 
 Line = float | str | list[tuple[float, float]]
 """One level, a file's name, or corners (frequency in Hz, level)."""
@@ -81,11 +79,8 @@ class DeviceSection(Section):
     limits: list[LimitSection] = Field(default_factory=list)
 
 
-def load_device_setup(section: DeviceSection, folder: Path) -> "DeviceSetup":
+def load_device_setup(section: DeviceSection, folder: Path) -> DeviceSetup:
     """Read the files that the table names, relative to `folder`."""
-    from ..processing.networks import Fixture, PortExtension
-    from ._balanced_setup import DeviceSetup
-
     return DeviceSetup(
         pairs=tuple(map(tuple, section.pairs)),
         single_ended=tuple(section.single_ended),
@@ -116,9 +111,7 @@ def load_limit(
     folder: Path,
     *,
     log_frequency: bool,
-) -> "Limit":
-    from ..processing.networks import Limit
-
+) -> Limit:
     source = f"the {side} limit on {parameter}"
     if isinstance(line, str):
         if parameter.lower().startswith(("phase", "z")):

@@ -76,7 +76,7 @@ def _extremes(result: "DeviceResult", ports: list[ModePort]) -> dict[str, str]:
     for row in wanted:
         rows[parameter_name(ports, row, row)] = span(levels[:, row, row], " dB")
         if (impedance := result.figures.get(f"zdiff{ports[row].number}_ohm")) is not None:
-            rows[f"|Zdiff{ports[row].number}|"] = span(abs(impedance), " Ω")
+            rows[f"|Zdiff{ports[row].number}|"] = span(np.abs(impedance), " Ω")
     paths = [(out, into) for into in wanted for out in wanted if out != into]
     peaks = [levels[:, out, into].max() for out, into in paths]
     if not paths or max(peaks) < _LEAST_TRANSMISSION_DB:

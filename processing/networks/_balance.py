@@ -1,13 +1,18 @@
 """The figures of a balanced device."""
 
+from __future__ import annotations
+
 from itertools import permutations
+from typing import TYPE_CHECKING
 
 import numpy as np
-from skrf import Network
 
 from ...model._arrays import ComplexArray, RealArray
 from ...model._modes import is_mixed, mode_ports, port_digits
 from ._references import line_references, s_referred_to
+
+if TYPE_CHECKING:
+    from skrf import Network
 
 
 def balance_figures(network: Network) -> dict[str, ComplexArray]:

@@ -1,10 +1,12 @@
 """Moving the reference planes from the analyser's ports to the device's."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from skrf import Network
 
 from ...model import InputError
 from ...model._arrays import ComplexArray, RealArray
@@ -12,6 +14,9 @@ from ...model._modes import is_mixed, make_network, mode_ports
 from ...model._units import at_frequencies, format_frequency
 from ._mixed_mode import require_ports
 from ._references import divided, line_references, s_referred_to
+
+if TYPE_CHECKING:
+    from skrf import Network
 
 _SAME_FREQUENCY = 1e-9
 # A cubic spline follows a turning phase to about 1e-3 at this step.

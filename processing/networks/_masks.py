@@ -1,19 +1,23 @@
 """Limit masks: margin, and pass or fail."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from skrf import Network
 
 from ...model import FrequencyTable, InputError
 from ...model._arrays import RealArray
 from ...model._modes import mode_ports, parameter_name
 from ...model._units import format_frequency
 from ._balance import balance_figures, level_db
+
+if TYPE_CHECKING:
+    from skrf import Network
 
 _UNITS = {"db": "dB", "deg": "°", "ohm": "Ω"}
 

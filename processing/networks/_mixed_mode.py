@@ -4,17 +4,22 @@ For a pair (p, n), a_d = (a_p − a_n)/√2 and a_c = (a_p + a_n)/√2, and like
 voltages are then V_p − V_n and (V_p + V_n)/2, and lines of impedance Z give 2Z and Z/2.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from numbers import Integral
+from typing import TYPE_CHECKING
 
 import numpy as np
-from skrf import Network
 
 from ...model import InputError
 from ...model._arrays import RealArray
 from ...model._modes import IMPEDANCE_RATIO, ModePort, is_mixed, make_network, mode_ports
 from ._references import line_references, renormalised, s_referred_to
+
+if TYPE_CHECKING:
+    from skrf import Network
 
 Impedances = float | Sequence[float] | None
 _WEIGHTS = {"d": (0.5**0.5, -(0.5**0.5)), "c": (0.5**0.5, 0.5**0.5), "s": (1.0,)}

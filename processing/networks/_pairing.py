@@ -6,15 +6,20 @@ converts nothing either: it shows instead as a through path within each pair. An
 reflect too little for either sign, but the two lines of a pair still couple.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
-from skrf import Network
 
 from ...model._arrays import ComplexArray, RealArray
 from ._mixed_mode import device_ports, mode_matrix
 from ._references import line_references, s_referred_to
+
+if TYPE_CHECKING:
+    from skrf import Network
 
 _Pairs = Sequence[Sequence[int]]
 

@@ -1,11 +1,17 @@
 """Changing a network's reference impedances."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
-from skrf import Network
 
 from ...model import InputError
 from ...model._arrays import ComplexArray, RealArray
+
+if TYPE_CHECKING:
+    from skrf import Network
 
 
 def line_references(network: Network) -> RealArray:

@@ -244,6 +244,6 @@ def test_damage_gives_our_own_error_or_a_usable_network(read, text, edits):
         assert (network.z0.real > 0).all()
 
 
-def test_the_command_line_starts_without_scikit_rf():
-    code = "import sys, rangekit.app, rangekit.formats; sys.exit('skrf' in sys.modules)"
+def test_importing_does_not_load_scikit_rf():
+    code = "import sys, rangekit.procedures._balanced; sys.exit('skrf' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], timeout=100).returncode == 0
