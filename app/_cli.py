@@ -8,6 +8,7 @@ import typer
 from . import _pattern_commands as patterns
 from . import _scan_commands as scans
 from . import _transform_commands as transforms
+from ._balanced_command import mixed_mode
 from ._console import guarded, tolerate_narrow_encodings
 from ._plan_command import plan
 
@@ -35,8 +36,9 @@ for _command in (
     patterns.convert,
     patterns.compare,
     patterns.figures,
+    mixed_mode,
 ):
-    _app.command(_command.__name__.rstrip("_"))(guarded(_command))
+    _app.command(_command.__name__.rstrip("_").replace("_", "-"))(guarded(_command))
 
 
 def _print_version(wanted: bool) -> None:

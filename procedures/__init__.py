@@ -1,5 +1,7 @@
 """Whole jobs, driven by station and procedure files or by pattern files."""
 
+from ._balanced import DeviceResult, analyse_device, write_device_result
+from ._balanced_setup import DeviceSetup
 from ._calibration import ChannelCalibration, channel_calibration
 from ._comparison import Difference, compare
 from ._drift import run_drift
@@ -16,11 +18,14 @@ from ._templates import write_template
 
 __all__ = [
     "ChannelCalibration",
+    "DeviceResult",
+    "DeviceSetup",
     "Difference",
     "Findings",
     "Forecast",
     "Measurement",
     "Outcome",
+    "analyse_device",
     "channel_calibration",
     "check_procedure",
     "compare",
@@ -37,6 +42,7 @@ __all__ = [
     "serve_model",
     "serve_station",
     "write_azimuth_cut",
+    "write_device_result",
     "write_far_field",
     "write_template",
 ]
