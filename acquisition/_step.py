@@ -21,11 +21,15 @@ class Step:
 
 @dataclass(frozen=True)
 class Problem:
-    """Why a reading looks wrong. The fault may instead lie in the `earlier` steps, by name."""
+    """Why a reading looks wrong. The fault may instead lie in the `earlier` steps, by name.
+
+    One that `is_finding` may be a true result, such as a failed verification.
+    """
 
     message: str
     earlier: tuple[str, ...] = ()
     can_accept: bool = True
+    is_finding: bool = False
 
 
 @runtime_checkable
@@ -45,7 +49,7 @@ class Operator(Protocol):
 
 
 class Unattended:
-    """An operator who cannot look at the bench, and so never accepts a doubtful reading."""
+    """An operator who cannot look at the bench, and so never accepts a doubtful standard."""
 
     def prepare(self, step: Step) -> None:
         """There is nothing to do, unless a subclass has."""
@@ -53,6 +57,8 @@ class Unattended:
     def decide(self, step: Step, problem: Problem, failures: int) -> Decision:
         if failures == 1:
             return "redo"
+        if problem.is_finding:
+            return "accept"
         return "back" if failures == 2 and problem.earlier else "stop"
 
 

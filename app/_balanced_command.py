@@ -11,12 +11,11 @@ from typer import Argument, Exit, Option
 from ..model import InputError
 from ..model._errors import warn
 from ..model._files import require_writable
-from ._console import optional_quantity, print_rows, quantity, tell
+from ._console import FAILED_A_TEST, optional_quantity, print_rows, quantity, tell
 
 if TYPE_CHECKING:
     from ..processing.networks import Fixture, Limit, PortExtension
 
-_LIMIT_FAILED = 3
 _FIXTURE = re.compile(r"([^=]+)=(.+?)(?::(\d+-\d+(?:,\d+-\d+)*))?")
 _EXTENSION = re.compile(r"\s*(\d{1,4})\s*=([^,]+)(?:,([^,@]+)(?:@(.+))?)?")
 
@@ -113,7 +112,7 @@ def mixed_mode(
     print_rows(result.summary_rows())
     if not result.passed:
         tell(f"A limit failed. The results are in {out}.")
-        raise Exit(_LIMIT_FAILED)
+        raise Exit(FAILED_A_TEST)
 
 
 def _require_distinct(outputs: list[Path], inputs: list[Path]) -> None:

@@ -13,6 +13,8 @@ from ..model import InputError, RangekitError, RangekitWarning, SphericalGrid, p
 from ..model._units import Quantity
 
 _INTERRUPTED = 130
+# The work is done and its results are written, but they are a fail.
+FAILED_A_TEST = 3
 
 
 def tolerate_narrow_encodings() -> None:

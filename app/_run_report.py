@@ -24,6 +24,7 @@ from ._page import Page, require_page
 _MODULES = {
     "spherical": "._report",
     "probe-calibration": "._report",
+    "mixed-mode": "._calibration_report",
 }
 _LONGEST_LIST = 60
 

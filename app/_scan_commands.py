@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from ..model import InputError, RangekitError
+from ..model import InputError
 from ..model._units import format_duration, format_frequency
-from ._console import grid_in_words, print_json, print_rows, tell
+from ._console import FAILED_A_TEST, grid_in_words, print_json, print_rows, tell
 
 if TYPE_CHECKING:
     from ..procedures import Forecast, Outcome
@@ -190,7 +190,8 @@ def _conduct(scan: Callable[..., "Outcome"]) -> None:
     }
     print_rows({name: value for name, value in rows.items() if value})
     if outcome.failure:
-        raise RangekitError(outcome.failure)
+        tell(f"Failed: {outcome.failure}")
+        raise Exit(FAILED_A_TEST)
 
 
 def pause(run_file: _RunFile) -> None:

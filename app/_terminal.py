@@ -43,7 +43,11 @@ class _Person:
     def decide(self, step: Step, problem: Problem, failures: int) -> Decision:
         choices: dict[str, tuple[Decision, str]] = {"": ("redo", "Enter to redo it")}
         if problem.earlier:
-            choices["b"] = "back", f"b to go back to {' and '.join(problem.earlier)}"
+            one, *more = problem.earlier
+            choices["b"] = (
+                "back",
+                f"b to go back to the {one}" + f" and {len(more)} more" * bool(more),
+            )
         if problem.can_accept:
             choices["a"] = "accept", "a to accept it"
         choices["q"] = "stop", "q to stop"

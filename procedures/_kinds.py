@@ -20,6 +20,7 @@ SETUP = "setup.json"
 _MODULES = {
     "spherical": "._scan",
     "probe-calibration": "._scan",
+    "mixed-mode": ".mixed_mode._running",
 }
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..acquisition import Operator, Problem, ScanControl, Step
-from ..acquisition._step import Decision, Unattended
+from ..acquisition._step import Decision
 from ..model import InputError
 from ._connection import Session
 
@@ -65,9 +65,15 @@ class _RecordedOperator:
         return decision
 
 
-class _ReplayedOperator(Unattended):
-    def __init__(self, replay: "Replay") -> None:
+class _ReplayedOperator:
+    """The operator still prepares each step, as it may be a switch whose commands were recorded."""
+
+    def __init__(self, operator: Operator, replay: "Replay") -> None:
+        self._operator = operator
         self._decisions: Any = replay.decisions
+
+    def prepare(self, step: Step) -> None:
+        self._operator.prepare(step)
 
     def decide(self, step: Step, problem: Problem, failures: int) -> Decision:
         return self._decisions.pop(0) if self._decisions else "stop"
@@ -78,7 +84,7 @@ def decisions_in_session(operator: Operator, session: Session) -> Operator:
     from ..drivers import Replay
 
     if isinstance(session, Replay):
-        return _ReplayedOperator(session)
+        return _ReplayedOperator(operator, session)
     return _RecordedOperator(operator, session) if session else operator
 
 

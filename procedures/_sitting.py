@@ -114,7 +114,11 @@ class Sitting:
         request, recovery = self.request, self.station.recovery
         needing = () if request.replay else steps
         operator = choose_operator(
-            self.station, needing, hands, given=request.operator, terminal=request.terminal
+            self.station,
+            needing,
+            hands,
+            given=request.operator,
+            terminal=None if request.replay else request.terminal,
         )
         return Conduct(
             operator=decisions_in_session(operator, self.session),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model import InputError
 from ..model._arrays import ComplexArray, RealArray
+from ._front_end import FrontEnd
 from ._world import World
 
 Device = Callable[[RealArray, RealArray], ComplexArray]
@@ -68,7 +69,8 @@ class Receiver:
     """`noise_dbm_hz` is the noise density at each receiver; None is no noise.
 
     Ports that the device lacks are matched. Like a real trace, the memory keeps the last sweep's
-    points until they are measured again, and an average runs on until it is restarted.
+    points until they are measured again, and an average runs on until it is restarted. The errors
+    of a `front_end` are in every sweep that is not corrected.
     """
 
     def __init__(
@@ -86,6 +88,7 @@ class Receiver:
         self.ports, self.calibration = ports, calibration
         self._device, self._noise_dbm_hz = device, noise_dbm_hz
         self._random = np.random.default_rng(seed)
+        self.front_end: FrontEnd | None = None
         self.overload_is_due = False
         self.reset()
         world.observers.append(self.measure_until)
@@ -178,7 +181,10 @@ class Receiver:
         waves[source - 1] = incident
         if self.rf_on:
             matrix = self._device(sweep.frequency_hz[due], time_s)
-            if source <= (connected := min(ports, matrix.shape[1])):
+            if self.front_end and not self.is_correcting:
+                a, b = self.front_end.waves(matrix, sweep.frequency_hz[due], source)
+                waves[:] = drive * np.hstack([a, b]).T
+            elif source <= (connected := min(ports, matrix.shape[1])):
                 waves[ports : ports + connected] = matrix[:, :connected, source - 1].T * drive
         if self.overload_is_due:
             self.overload_is_due, self.was_overloaded = False, True

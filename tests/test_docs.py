@@ -21,7 +21,7 @@ def text(path):
 
 
 @pytest.mark.filterwarnings("ignore:It is not known whether this device:FutureWarning")
-@pytest.mark.parametrize("page", ["python.md", "drivers.md", "instruments.md"])
+@pytest.mark.parametrize("page", ["python.md", "drivers.md", "instruments.md", "calibration.md"])
 def test_the_python_examples_run(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(examples(page))

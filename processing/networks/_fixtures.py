@@ -11,16 +11,14 @@ import numpy as np
 from ...model import InputError
 from ...model._arrays import ComplexArray, RealArray
 from ...model._modes import is_mixed, make_network, mode_ports
-from ...model._units import at_frequencies, format_frequency
+from ...model._units import at_frequencies
 from ._mixed_mode import require_ports
 from ._references import divided, line_references, s_referred_to
+from ._resampling import resampled
 
 if TYPE_CHECKING:
     from skrf import Network
 
-_SAME_FREQUENCY = 1e-9
-# A cubic spline follows a turning phase to about 1e-3 at this step.
-_LARGEST_STEP_DEG = 30
 _LEAST_TRANSMISSION = 1e-4
 # Removing such a loss both ways raises the errors in a reflection a hundredfold.
 _DOUBTFUL_TRANSMISSION = 0.1
@@ -170,7 +168,7 @@ def _blocks(fixture: Fixture, frequency_hz: RealArray, line_ohm: RealArray) -> C
     reference_ohm = np.empty(2 * lines)
     reference_ohm[order] = np.tile(line_ohm, 2)
     s = s_referred_to(fixture.network, reference_ohm)[:, order[:, None], order]
-    s = _resampled(fixture, s, frequency_hz)
+    s = resampled(fixture.network.f, s, frequency_hz, fixture.title)
     blocks = s.reshape(-1, 2, lines, 2, lines).transpose(1, 3, 0, 2, 4)
     if (blocked := _transmission(blocks) < _LEAST_TRANSMISSION).any():
         raise InputError(
@@ -183,30 +181,3 @@ def _blocks(fixture: Fixture, frequency_hz: RealArray, line_ohm: RealArray) -> C
 def _transmission(blocks: ComplexArray) -> RealArray:
     """That of the mode and direction that pass least."""
     return np.linalg.svd(blocks[[0, 1], [1, 0]], compute_uv=False).min(axis=(0, 2))
-
-
-def _resampled(fixture: Fixture, s: ComplexArray, frequency_hz: RealArray) -> ComplexArray:
-    from scipy.interpolate import CubicSpline
-
-    known = fixture.network.f
-    slack = _SAME_FREQUENCY * frequency_hz
-    if (outside := (frequency_hz + slack < known[0]) | (frequency_hz - slack > known[-1])).any():
-        raise InputError(
-            f"{fixture.title} covers {format_frequency(known[0], 10)} to "
-            f"{format_frequency(known[-1], 10)}, and is not extrapolated "
-            f"{at_frequencies(frequency_hz[outside])}. Narrow the sweep, or give a wider file."
-        )
-    above = np.searchsorted(known, frequency_hz - slack)
-    between = known[above] > frequency_hz + slack
-    if not between.any():
-        return s[above]
-    after, before = s[above[between]], s[above[between] - 1]
-    size = np.maximum(np.abs(after), np.abs(before)).max(axis=(1, 2))
-    step = np.abs(after - before).max(axis=(1, 2))
-    if (coarse := step > 2 * np.sin(np.radians(_LARGEST_STEP_DEG) / 2) * size).any():
-        raise InputError(
-            f"{fixture.title} turns by over {_LARGEST_STEP_DEG}° between its points, which is too "
-            f"much to interpolate {at_frequencies(frequency_hz[between][coarse])}. Give a file "
-            "with a finer step, or with the sweep's frequencies."
-        )
-    return CubicSpline(known, s)(frequency_hz)

@@ -1,0 +1,146 @@
+"""From a procedure's files to its record, without touching an instrument."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from ...model import InputError, Sweep
+from ...model._arrays import RealArray
+from .._balanced_section import DeviceSection, load_device_setup
+from ._kit import Kit, data_at, load_kit, read_data, standards_of
+from ._record import KnownDevice, Record
+from ._results import Calibration, load_calibration
+from ._settings import MixedModeJob, VerificationSection
+
+_LARGEST_INTERPOLATION_ERROR = 0.03
+_UNUSED = ("S11",)
+
+
+def kits_of(job: MixedModeJob) -> list[Kit]:
+    """One for each port, or none."""
+    names = job.settings.calibration.kit or []
+    if isinstance(names, str):
+        return [load_kit(job.folder / names)] * len(job.settings.ports)
+    return [load_kit(job.folder / name) for name in names]
+
+
+def prepare(job: MixedModeJob, kits: Sequence[Kit]) -> tuple[Record, Calibration | None]:
+    """With the stored calibration that it uses, if any."""
+    settings, section = job.settings, job.settings.calibration
+    stored = load_calibration(job.folder / section.run) if section.run else None
+    sweep = settings.sweep and settings.sweep.sweep_of(
+        _UNUSED, correction=section.method == "instrument"
+    )
+    if stored:
+        record = _with_stored(job, stored, sweep or stored.sweep)
+    else:
+        assert sweep, "a procedure has a sweep, or a calibration to take it from"
+        record = _with_own(job, kits, sweep)
+    frequency_hz = record.frequency_hz
+    device = settings.device and load_device_setup(
+        _by_rows(settings.device, settings.ports), job.folder
+    )
+    if device:
+        device.check(len(settings.ports), frequency_hz)
+    known = [_known(job, one, frequency_hz, record.reference_ohm) for one in settings.verification]
+    return replace(record, device=device, known=known), stored
+
+
+def _by_rows(device: DeviceSection, ports: list[int]) -> DeviceSection:
+    """The file names the analyser's ports, while a network numbers its own from 1."""
+
+    def rows(named: list[int]) -> list[int]:
+        if extra := set(named) - set(ports):
+            raise InputError(f"[device] uses port {min(extra)}. Add it to ports, or correct it.")
+        return [ports.index(port) + 1 for port in named]
+
+    return device.model_copy(
+        update={
+            "pairs": [rows(pair) for pair in device.pairs],
+            "single_ended": rows(device.single_ended),
+            "extensions": [
+                e.model_copy(update={"port": rows([e.port])[0]}) for e in device.extensions
+            ],
+            "fixtures": [f.model_copy(update={"ports": rows(f.ports)}) for f in device.fixtures],
+        }
+    )
+
+
+def _with_own(job: MixedModeJob, kits: Sequence[Kit], sweep: Sweep) -> Record:
+    settings, section = job.settings, job.settings.calibration
+    ports, method = settings.ports, section.method or "solt"
+    if method == "solt" and (lacking := [kit for kit in kits[1:] if not kit.settings.thru]):
+        raise InputError(
+            f"{lacking[0].path} has no [thru], which SOLT must know. Add it, with delay_ps = 0 if "
+            'the ports mate directly, or use the method "solr".'
+        )
+    standards = standards_of(kits, ports, np.array(sweep.frequency_hz)) if kits else None
+    return Record(
+        name=settings.name,
+        ports=ports,
+        sweep=sweep,
+        # One port has no thru, and needs no ratios.
+        method="solt" if method == "solr" and len(ports) == 1 else method,
+        reference_ohm=standards.reference_ohm if standards else section.impedance,
+        conjugate=job.station.vna.conjugate,
+        has_isolation=section.isolation and len(ports) > 1,
+        check_standards=section.check_standards,
+        thru_tolerance=section.thru_tolerance,
+        standards=standards,
+    )
+
+
+def _with_stored(job: MixedModeJob, stored: Calibration, sweep: Sweep) -> Record:
+    settings, section = job.settings, job.settings.calibration
+    if job.station.vna.conjugate != stored._record.conjugate:
+        raise InputError(f"{stored.path} was made with another vna.conjugate. Restore that.")
+    try:
+        terms, error = stored.terms.of_ports(settings.ports).interpolated(
+            np.array(sweep.frequency_hz)
+        )
+    except InputError as problem:
+        raise InputError(f"{stored.path}: {problem}") from None
+    doubts = [*stored.warnings, *stored.differences(sweep)]
+    if error > _LARGEST_INTERPOLATION_ERROR:
+        raise InputError(
+            f"{stored.path} was made at other frequencies, too far apart to interpolate its error "
+            "terms. Remove [sweep] to use its own, or calibrate with this sweep."
+        )
+    if error and not section.interpolate:
+        raise InputError(
+            f"{stored.path} was made at other frequencies. Remove [sweep] to use its own, or set "
+            "calibration.interpolate = true."
+        )
+    if error:
+        doubts.append(f"The calibration is interpolated, which may add an error of {error:.1g}.")
+    if (age := datetime.now(UTC) - stored.made).total_seconds() > section.max_age_s:
+        doubts.append(
+            f"{stored.path} is {age.total_seconds() / 86400:.1f} days old. Verify it, "
+            "or calibrate again."
+        )
+    verdict = "verified then" if stored.is_verified else "not verified then"
+    return Record(
+        name=settings.name,
+        ports=settings.ports,
+        sweep=sweep,
+        method=stored._record.method,
+        reference_ohm=terms.reference_ohm,
+        conjugate=job.station.vna.conjugate,
+        terms=terms,
+        origin=f"{stored.path.name}, made {stored.made:%Y-%m-%d %H:%M} UTC, {verdict}",
+        doubts=doubts,
+    )
+
+
+def _known(
+    job: MixedModeJob, one: VerificationSection, frequency_hz: RealArray, ohm: float
+) -> KnownDevice:
+    s, name = None, "a passive, reciprocal device"
+    if one.line:
+        s, name = one.line.line(ohm, 1).scattering(frequency_hz, ohm), "the verification line"
+    elif one.file:
+        s = data_at(read_data(job.folder / one.file, len(one.ports)), frequency_hz, ohm)
+        name = f"the device of {one.file}"
+    return KnownDevice(one.name or name, one.ports, one.tolerance, s)

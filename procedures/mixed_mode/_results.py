@@ -1,0 +1,148 @@
+"""A stored calibration, and what a run of a VNA bench found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from skrf import Network
+
+from ...acquisition import StepRun
+from ...model import InputError, Sweep, Vna
+from ...model._errors import warn
+from ...model._identity import same_instrument
+from ...model._modes import make_network
+from ...model._units import format_frequency
+from ...processing.calibration import ErrorTerms, Verification
+from .._balanced import DeviceResult, analyse_device
+from ._judging import corrected, verified
+from ._record import Record
+from ._steps import DEVICE, error_terms, is_calibrated, part_of, verification_step
+from ._sweeping import read_matrix
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NetworkResults:
+    """`terms` is None if the instrument corrected its own readings. `verifications` is by step.
+
+    `corrected` is the device at the calibration's planes, and `device` its analysis.
+    """
+
+    terms: ErrorTerms | None
+    verifications: dict[str, Verification]
+    corrected: Network | None
+    device: DeviceResult | None
+    warnings: tuple[str, ...]
+
+    @property
+    def is_verified(self) -> bool | None:
+        """None if nothing was verified."""
+        return (
+            all(one.passed for one in self.verifications.values()) if self.verifications else None
+        )
+
+
+def network_results(run: StepRun | Path | str) -> NetworkResults:
+    """Of a mixed-mode run whose calibration is whole, as far as it has been measured."""
+    run = run if isinstance(run, StepRun) else StepRun(run)
+    record, readings = Record.of(run), run.done
+    if not is_calibrated(record, readings):
+        raise InputError(f"The calibration in {run.path} is unfinished. `rangekit resume` goes on.")
+    terms = ErrorTerms.from_arrays(run.results) if run.results else error_terms(record, readings)
+    # A verification that was rejected and never repeated has still failed.
+    latest = {reading.step: reading.arrays for reading in run.readings}
+    verifications = {
+        name: verified(record, terms, known, latest[name])
+        for index, known in enumerate(record.known)
+        if (name := verification_step(index)) in latest
+    }
+    network = device = None
+    if record.device and DEVICE in readings:
+        network = corrected(record, terms, readings[DEVICE], record.ports, run.path.stem)
+        device = analyse_device(network, record.device)
+    accepted = [doubt for doubt in run.doubts if '"verification' not in doubt]
+    return NetworkResults(
+        terms=terms,
+        verifications=verifications,
+        corrected=network,
+        device=device,
+        warnings=(*record.doubts, *accepted),
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Calibration:
+    """A calibration from its run file. `sweep` is what it was made with, and `made` when."""
+
+    path: Path
+    terms: ErrorTerms
+    method: str
+    sweep: Sweep
+    instrument: str
+    made: datetime
+    is_verified: bool | None
+    warnings: tuple[str, ...]
+    _record: Record
+
+    def require_instrument(self, identity: str) -> None:
+        if not same_instrument(self.instrument, identity):
+            raise InputError(
+                f"{self.path} calibrates the VNA {self.instrument!r}, and this is {identity!r}. "
+                "Connect that one, or calibrate this one."
+            )
+
+    def differences(self, sweep: Sweep) -> list[str]:
+        """Warnings for the settings in which `sweep` differs, apart from its frequencies."""
+        then, found = self.sweep, []
+        if sweep.power_dbm != then.power_dbm:
+            found.append(
+                f"{self.path} was made at {then.power_dbm:g} dBm, not {sweep.power_dbm:g} dBm. If "
+                "that switches an attenuator, the calibration no longer holds: verify it."
+            )
+        if (sweep.if_bandwidth_hz, sweep.averages) != (then.if_bandwidth_hz, then.averages):
+            found.append(
+                f"{self.path} was made with an IF bandwidth of "
+                f"{format_frequency(then.if_bandwidth_hz)} "
+                f"and {then.averages} average(s). Its own noise stays in the results."
+            )
+        return found
+
+    def measure(self, vna: Vna, ports: Sequence[int] | None = None) -> Network:
+        """Sweep the same VNA with the calibration's settings, and correct. RF is off afterwards."""
+        terms = self.terms.of_ports(ports or self.terms.ports)
+        self.require_instrument(vna.identify())
+        for doubt in self.warnings:
+            warn(doubt)
+        try:
+            arrays = read_matrix(vna, self.sweep, terms.ports, as_ratios=self._record.as_ratios)
+        finally:
+            vna.set_rf(False)
+        raw = part_of(self._record, arrays, terms.ports)
+        return terms.apply(make_network(arrays["frequency_hz"], raw, terms.reference_ohm))
+
+
+def load_calibration(path: Path | str) -> Calibration:
+    """From the run that made it. One that failed its verification is refused."""
+    run = StepRun(path)
+    record = Record.of(run)
+    if record.standards is None:
+        raise InputError(f"{path} made no calibration of its own. Name the run that did.")
+    results = network_results(run)
+    assert results.terms, "a run with standards has error terms"
+    if results.is_verified is False:
+        raise InputError(
+            f"The calibration in {path} failed its verification. See `rangekit report`, and "
+            "calibrate again."
+        )
+    first = next(reading for reading in run.readings if reading.counts)
+    return Calibration(
+        path=run.path,
+        terms=results.terms,
+        method=record.method,
+        sweep=record.sweep,
+        instrument=run.identities["vna"],
+        made=datetime.fromtimestamp(first.time_s, UTC),
+        is_verified=results.is_verified,
+        warnings=tuple(f"In {run.path}: {doubt}" for doubt in results.warnings),
+        _record=record,
+    )
