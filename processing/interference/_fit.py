@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +26,9 @@ _CONFIDENCE = 0.95
 # differ by less than this, as an RMS, are never told apart, however clean the readings.
 _MODEL_ERROR_DB = 0.15
 _WIDEST_RATIO = 2.0
-POOR_FIT_DB = 3.0
+_POOR_FIT_DB = 3.0
+# A ground that is almost air shifts the lobes much as an error in height does.
+_LEAST_LIKELY = 1.8
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,10 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class GroundFit:
-    """`ground` and `offset_db` give the closest curve, whether or not they are determined."""
+    """`ground` and `offset_db` give the closest curve, whether or not they are determined.
+
+    `doubt` says why the model does not suit the readings. Nothing is then determined.
+    """
 
     permittivity: Estimate
     conductivity_s_m: Estimate
@@ -47,6 +53,7 @@ class GroundFit:
     offset_db: float
     residual_rms_db: float
     points: int
+    doubt: str | None
 
 
 def fit_ground(
@@ -56,7 +63,7 @@ def fit_ground(
 
     The link's own ground plays no part. Each interval is a 95% profile-likelihood interval, widened
     for correlated residuals and for the model's own error. A parameter is determined if its
-    interval spans a factor of 2 or less, and the residual is at most 3 dB.
+    interval spans a factor of 2 or less, and there is no `doubt`.
     """
     distances, measured = require_distances(link, distance_m), np.asarray(power_dbm, float)
     if distances.ndim != 1 or measured.shape != distances.shape or not np.isfinite(measured).all():
@@ -97,16 +104,31 @@ def fit_ground(
     ground = ground_at(by_permittivity.best, best_conductivity(by_permittivity.best)[0])
     residual = residual_db(ground)
     allowed, rms_db = _allowed_variance(residual), float(residual.std())
+    permittivity = by_permittivity.estimate(allowed, ground.permittivity, 1, 1)
+    conductivity = by_conductivity.estimate(allowed, ground.conductivity_s_m, siemens, 0)
+    if doubt := _doubt(rms_db, permittivity):
+        permittivity, conductivity = Estimate(None, 1, None), Estimate(None, 0, None)
     return GroundFit(
-        permittivity=by_permittivity.estimate(allowed, rms_db, ground.permittivity, 1, 1),
-        conductivity_s_m=by_conductivity.estimate(
-            allowed, rms_db, ground.conductivity_s_m, siemens, 0
-        ),
+        permittivity=permittivity,
+        conductivity_s_m=conductivity,
         ground=ground,
         offset_db=float(residual.mean()),
         residual_rms_db=rms_db,
         points=len(distances),
+        doubt=doubt,
     )
+
+
+def _doubt(rms_db: float, permittivity: Estimate) -> str | None:
+    remedy = "Check the heights, the distances and the polarisation, and look for other reflectors."
+    if rms_db > _POOR_FIT_DB:
+        return f"No ground explains the readings: the best leaves {rms_db:.1f} dB RMS. {remedy}"
+    if permittivity.value is not None and permittivity.value < _LEAST_LIKELY:
+        return (
+            f"The readings fit a permittivity of {permittivity.value:.3g}, which is less likely "
+            f"than an error in the geometry. {remedy}"
+        )
+    return None
 
 
 def _least(
@@ -136,19 +158,17 @@ class _Profile:
                 self._known[place] = least
         self.best = min(self._known, key=self._known.__getitem__)
 
-    def estimate(
-        self, allowed: float, rms_db: float, value: float, unit: float, floor: float
-    ) -> Estimate:
+    def estimate(self, allowed: float, value: float, unit: float, floor: float) -> Estimate:
         """From the lowest to the highest value that is allowed. `floor` is the physical least."""
         places = sorted(self._known)
         inside = [index for index, place in enumerate(places) if self._known[place] <= allowed]
-        if not inside or rms_db > POOR_FIT_DB:
+        if not inside:
             return Estimate(None, floor, None)
 
         def edge(index: int) -> float:
             ends = places[index : index + 2]
             place = brentq(lambda x: self._cost(x) - allowed, *ends, xtol=_TOLERANCE)
-            return unit * math.exp(place)
+            return unit * math.exp(cast(float, place))
 
         low = edge(inside[0] - 1) if inside[0] else floor
         high = edge(inside[-1]) if inside[-1] < len(places) - 1 else None

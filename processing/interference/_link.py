@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model import SPEED_OF_LIGHT_M_S, Ground, InputError
 from ...model._arrays import ComplexArray, RealArray
+from .._figures import decibels
 from ._pattern import ElevationPattern
 
 Polarisation = Literal["vertical", "horizontal"]
@@ -52,6 +53,10 @@ class Vehicle:
     def antenna_z_m(self) -> float:
         """Above the ground."""
         return self.height_m + self.antenna_height_m
+
+    @property
+    def horizon_gain_dbi(self) -> float:
+        return float(decibels(np.abs(self.amplitude(0.0)) ** 2))
 
     def amplitude(self, elevation_rad: RealArray | float) -> ComplexArray | float:
         """The root of the gain, with the pattern's phase, toward the other vehicle's side."""

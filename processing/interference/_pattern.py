@@ -12,6 +12,7 @@ from ...model._errors import warn
 from .._figures import decibels, pattern_figures
 from .._harmonics import far_field
 
+FACING_DEG = (90.0, 0.0)
 _SAMPLES_PER_ORDER = 16
 _FEWEST_SAMPLES = 720
 _FAR_BELOW_PEAK_DB = -15.0
@@ -44,7 +45,7 @@ class ElevationPattern:
         cls,
         waves: SphericalWaves,
         polarisation: Literal["vertical", "horizontal"],
-        facing_deg: Sequence[float] = (90.0, 0.0),
+        facing_deg: Sequence[float] = FACING_DEG,
     ) -> Self:
         """Cut a pattern of one frequency.
 

@@ -12,7 +12,7 @@ from ._link import Link
 from ._rays import ALL_RAYS, require_model, trace
 
 # Distances at a time: the temporaries then stay in the cache, and memory stays bounded.
-_BLOCK = 8192
+_BLOCK = 4096
 FURTHEST_M = 1e6
 _SAMPLES_PER_LOBE = 64
 _SAMPLES_PER_DECADE = 500

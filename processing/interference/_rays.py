@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...model import Ground, InputError, wavenumber
-from ...model._arrays import ComplexArray, RealArray
+from ...model._arrays import BoolArray, ComplexArray, RealArray
 from ._link import Link, Vehicle
 from ._wedge import diffraction_coefficient, is_lit
 
@@ -89,7 +89,7 @@ class _End:
         """Of a point beyond the vehicle, about its edge."""
         return np.pi - np.arctan2(z_m - self._vehicle.height_m, x_m - self._vehicle.width_m / 2)
 
-    def sees(self, x_m: RealArray, z_m: float) -> RealArray | bool:
+    def sees(self, x_m: RealArray, z_m: float) -> BoolArray | bool:
         if self.way == "edge":
             return True
         sign = 1 if self.way == "antenna" else -1

@@ -1,15 +1,11 @@
 """The paper's four parameter studies: one quantity varies, and the rest of a link stays."""
 
 from dataclasses import replace
-from typing import Literal, get_args
 
-from ...model import InputError
 from ._link import Link
 
-Parameter = Literal["height", "antenna-height", "permittivity", "conductivity"]
-
 # The grounds span the paper's ranges; the heights span cars to lorries.
-STUDIES: dict[Parameter, tuple[float, ...]] = {
+STUDIES = {
     "height": (1.5, 2.0, 3.0, 4.0),
     "antenna-height": (0.2, 0.4, 0.8, 1.2),
     "permittivity": (2.0, 7.0, 15.0, 25.0, 82.0),
@@ -17,10 +13,8 @@ STUDIES: dict[Parameter, tuple[float, ...]] = {
 }
 
 
-def varied(link: Link, parameter: Parameter, value: float) -> Link:
-    """A height, in metres, is given to both vehicles. Conductivity is in S/m."""
-    if parameter not in get_args(Parameter):
-        raise InputError(f"There is no study of {parameter!r}. Choose from: {', '.join(STUDIES)}.")
+def varied(link: Link, parameter: str, value: float) -> Link:
+    """`parameter` is one of `STUDIES`. A height, in metres, is given to both vehicles."""
     if parameter == "permittivity":
         return replace(link, ground=replace(link.ground, permittivity=value))
     if parameter == "conductivity":

@@ -252,3 +252,11 @@ def test_grazing_hidden_or_noisy_data_determines_nothing(start, stop, noise):
     fit = fit_ground(PAPER, *measured(WET, np.geomspace(start, stop, 20), noise), rays=7)
     assert fit.permittivity.value is fit.conductivity_s_m.value is None
     assert fit.permittivity.low < 25 < (fit.permittivity.high or np.inf)
+
+
+def test_a_wrong_height_is_not_taken_for_a_ground_of_air():
+    link = replace(PAPER, transmitter=replace(VAN, height_m=2.7))
+    dry = Ground(z_m=0, permittivity=6, conductivity_s_m=0.01)
+    fit = fit_ground(link, *measured(dry, np.geomspace(10, 200, 36), 0))
+    assert "error in the geometry" in fit.doubt
+    assert fit.permittivity.value is fit.conductivity_s_m.value is None

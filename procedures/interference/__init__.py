@@ -1,0 +1,19 @@
+"""Interference between vehicles: predictions, measured tables and runs."""
+
+from ._assessment import Assessment, assess
+from ._patterns import read_elevation_pattern
+from ._readings import Readings, read_readings
+from ._results import assess_run
+from ._tables import write_prediction, write_readings, write_studies
+
+__all__ = [
+    "Assessment",
+    "Readings",
+    "assess",
+    "assess_run",
+    "read_elevation_pattern",
+    "read_readings",
+    "write_prediction",
+    "write_readings",
+    "write_studies",
+]

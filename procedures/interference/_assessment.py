@@ -1,0 +1,207 @@
+"""A prediction, with whatever was asked beside it: a threshold, studies, or measured levels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...model import InputError
+from ...model._arrays import RealArray
+from ...model._errors import warn
+from ...processing.interference import (
+    Estimate,
+    GroundFit,
+    Link,
+    fit_ground,
+    received_power_dbm,
+    separation_m,
+)
+from ...processing.interference._doubts import doubts
+from ...processing.interference._fit import FEWEST_DISTANCES
+from ...processing.interference._power import require_distances
+from ...processing.interference._rays import ALL_RAYS
+from ...processing.interference._studies import STUDIES, varied
+from ._readings import AMBIENT_MARGIN_DB, Readings
+
+_LARGE_OFFSET_DB = 3.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Assessment:
+    """`studies` has, for each parameter, the link at each of its values."""
+
+    link: Link
+    rays: int
+    distance_m: RealArray
+    power_dbm: RealArray
+    threshold_dbm: float | None
+    separation_m: float | None
+    studies: dict[str, dict[float, Link]]
+    readings: Readings | None
+    fit: GroundFit | None
+    doubts: list[str]
+
+    def predicted_dbm(self, distance_m: ArrayLike) -> RealArray:
+        return received_power_dbm(self.link, distance_m, rays=self.rays)
+
+    def fitted_dbm(self, distance_m: ArrayLike) -> RealArray:
+        """Over the fitted ground, with the fitted offset. NaN if there is no fit."""
+        if self.fit is None:
+            return np.full(np.shape(distance_m), np.nan)
+        link = replace(self.link, ground=self.fit.ground)
+        return received_power_dbm(link, distance_m, rays=self.rays) + self.fit.offset_db
+
+    def figures(self) -> dict[str, Any]:
+        """As JSON can hold them."""
+        link, readings, fit = self.link, self.readings, self.fit
+        measured = None
+        if readings:
+            error_db = readings.power_dbm - self.predicted_dbm(readings.distance_m)
+            clear_db = error_db[~readings.near_ambient]
+            measured = {
+                "points": len(error_db),
+                "near_ambient": len(error_db) - len(clear_db),
+                "error_rms_db": float(np.sqrt(np.mean(clear_db**2))) if len(clear_db) else None,
+            }
+        return {
+            "rays": self.rays,
+            "critical_distance_m": link.critical_distance_m,
+            "break_point_m": link.break_point_m,
+            "far_field_distance_m": link.far_field_distance_m,
+            "peak_power_dbm": float(self.power_dbm.max()),
+            "peak_distance_m": float(self.distance_m[self.power_dbm.argmax()]),
+            "threshold_dbm": self.threshold_dbm,
+            "separation_m": self.separation_m,
+            "measured": measured,
+            "fit": fit and {name: item for name, item in asdict(fit).items() if name != "ground"},
+            "warnings": self.doubts,
+        }
+
+
+def assess(
+    link: Link,
+    distance_m: ArrayLike | None = None,
+    *,
+    rays: int = ALL_RAYS,
+    threshold_dbm: float | None = None,
+    studies: Mapping[str, Sequence[float] | None] | None = None,
+    readings: Readings | None = None,
+    use_fitted_ground: bool = False,
+) -> Assessment:
+    """Predict at `distance_m`, by default the readings'. Each doubt is also a warning.
+
+    studies: values of "height", "antenna-height", "permittivity" or "conductivity", or None for
+        the usual ones.
+    use_fitted_ground: predict with the ground that fits the readings best, not the link's.
+    """
+    if distance_m is None and readings is None:
+        raise InputError("Give the distances at which to predict, or readings.")
+    measured_m = require_distances(link, readings.distance_m) if readings else np.empty(0)
+    distances = require_distances(link, measured_m if distance_m is None else distance_m).ravel()
+    fit, found = _fit(link, readings, rays) if readings else (None, [])
+    if use_fitted_ground:
+        if fit is None:
+            raise InputError(" ".join([*found, "Without a fit, state the ground."]))
+        link = replace(link, ground=fit.ground)
+        if None in (fit.permittivity.value, fit.conductivity_s_m.value):
+            found.append("The prediction uses one of the many grounds that fit the readings.")
+    separation = None if threshold_dbm is None else separation_m(link, threshold_dbm, rays=rays)
+    found += doubts(link, np.concatenate([distances, measured_m]), rays)
+    if separation is not None:
+        beyond = doubts(link, np.array([separation]), rays)
+        found += [doubt for doubt in beyond if doubt not in found]
+    if readings and threshold_dbm is not None and separation is not None:
+        over = (readings.power_dbm >= threshold_dbm) & ~readings.near_ambient
+        if (furthest_m := measured_m[over].max(initial=0)) > separation:
+            found.append(
+                f"The reading at {furthest_m:g} m is above the threshold, though the predicted "
+                f"separation is {separation:.5g} m. Allow a margin."
+            )
+    assessment = Assessment(
+        link=link,
+        rays=rays,
+        distance_m=distances,
+        power_dbm=received_power_dbm(link, distances, rays=rays),
+        threshold_dbm=threshold_dbm,
+        separation_m=separation,
+        studies={name: _study(link, name, values) for name, values in (studies or {}).items()},
+        readings=readings,
+        fit=fit,
+        doubts=found,
+    )
+    for doubt in found:
+        warn(doubt)
+    return assessment
+
+
+def _study(link: Link, name: str, values: Sequence[float] | None) -> dict[float, Link]:
+    if name not in STUDIES:
+        raise InputError(f"There is no study of {name!r}. Choose from: {', '.join(STUDIES)}.")
+    return {value: varied(link, name, value) for value in values or STUDIES[name]}
+
+
+def _fit(link: Link, readings: Readings, rays: int) -> tuple[GroundFit | None, list[str]]:
+    clear, found = ~readings.near_ambient, list(readings.doubts)
+    if not clear.all():
+        found.append(
+            f"{(~clear).sum()} of {len(clear)} readings are within {AMBIENT_MARGIN_DB:g} dB of the "
+            "ambient, so they read high. They are flagged, and left out of the fit."
+        )
+    if (count := len(np.unique(readings.distance_m[clear]))) < FEWEST_DISTANCES:
+        found.append(
+            f"The ground is not fitted: that needs clear readings at {FEWEST_DISTANCES} distances "
+            f"or more, and there are {count}."
+        )
+        return None, found
+    fit = fit_ground(link, readings.distance_m[clear], readings.power_dbm[clear], rays=rays)
+    if fit.doubt:
+        found.append(fit.doubt)
+    elif abs(fit.offset_db) > _LARGE_OFFSET_DB:
+        found.append(
+            f"The readings lie {fit.offset_db:+.1f} dB from the prediction for the ground that "
+            "fits best. Check the power, the gains and the cables' losses."
+        )
+    return fit, found
+
+
+def estimate_in_words(estimate: Estimate, floor: float, unit: str = "") -> str:
+    """`floor` is the least value that is physically possible."""
+    low, high = estimate.low, estimate.high
+    if estimate.value is not None:
+        return f"{estimate.value:.3g}{unit} ({low:.3g} to {high:.3g})"
+    if high is None:
+        span = f"above {low:.3g}{unit}" if low > floor else "at all"
+    else:
+        span = f"from {low:.3g} to {high:.3g}{unit}" if low > floor else f"up to {high:.3g}{unit}"
+    return f"not determined: the data allows any value {span}"
+
+
+def in_words(assessment: Assessment) -> dict[str, str]:
+    """The figures, by name, for a terminal or a page."""
+    link, fit, figures = assessment.link, assessment.fit, assessment.figures()
+    rows = {
+        "model": f"{assessment.rays} rays, {link.polarisation} polarisation",
+        "critical distance": f"{link.critical_distance_m:.4g} m",
+        "break point": f"{link.break_point_m:.5g} m" if link.break_point_m else "none",
+        "far-field distance": f"{link.far_field_distance_m:.4g} m",
+        "highest prediction": "{peak_power_dbm:.2f} dBm at {peak_distance_m:g} m".format(**figures),
+    }
+    if (separation := assessment.separation_m) is not None:
+        # Rounded up, so that the figure shown is on the safe side.
+        beyond = f"beyond {np.ceil(separation * 100) / 100:.2f} m"
+        where = beyond if separation > link.touching_distance_m else "at every distance"
+        rows["separation"] = f"under {assessment.threshold_dbm:g} dBm {where}"
+    if measured := figures["measured"]:
+        rows["readings"] = "{points}, of which {near_ambient} near the ambient".format(**measured)
+        if measured["error_rms_db"] is not None:
+            rows["readings from prediction"] = f"{measured['error_rms_db']:.2f} dB RMS"
+    if fit:
+        rows |= {
+            "fitted permittivity": estimate_in_words(fit.permittivity, 1),
+            "fitted conductivity": estimate_in_words(fit.conductivity_s_m, 0, " S/m"),
+            "fitted offset": f"{fit.offset_db:+.2f} dB",
+            "readings from fit": f"{fit.residual_rms_db:.2f} dB RMS",
+        }
+    return rows

@@ -1,0 +1,91 @@
+"""One distance's readings: the ambient with RF off, then the carrier."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...acquisition import Problem, Step
+from ...acquisition._step import Arrays
+from ...model import SpectrumSweep, Tone
+from .._connection import Instruments
+from ._readings import AMBIENT_MARGIN_DB
+from ._settings import AXIS
+
+# Nulls are seldom so deep, so a carrier that is this far short has been lost on its way.
+_MISSING_DB = 30.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class InterferenceBench:
+    """`predicted_dbm` is at the victim's antenna, by each step's name."""
+
+    instruments: Instruments
+    tone: Tone
+    sweep: SpectrumSweep
+    receive_loss_db: float
+    predicted_dbm: Mapping[str, float]
+    notify: Callable[[str], None]
+
+    def identities(self) -> dict[str, str]:
+        return self.instruments.identities()
+
+    def make_safe(self) -> list[str]:
+        return self.instruments.make_safe()
+
+    def measure(self, step: Step) -> Arrays:
+        devices, distance_m = self.instruments.devices, step.setup["distance_m"]
+        generator, analyzer = devices["generator"], devices["analyzer"]
+        # This leaves RF off, for the move and the ambient.
+        tone = generator.configure(self.tone)
+        if "positioner" in devices:
+            mover = self.instruments.bench()
+            mover.move({AXIS: distance_m})
+            distance_m = mover.position()[AXIS]
+        sweep = analyzer.configure(self.sweep)
+        ambient = analyzer.measure()
+        try:
+            generator.set_rf(True)
+            carrier = analyzer.measure()
+            generator.confirm()
+        finally:
+            generator.set_rf(False)
+        return {
+            "distance_m": np.array(distance_m),
+            "frequency_hz": np.array([tone.frequency_hz]),
+            "generator_dbm": np.array(tone.power_dbm),
+            "resolution_bandwidth_hz": np.array(sweep.resolution_bandwidth_hz),
+            "trace_frequency_hz": carrier.frequency_hz,
+            "carrier_trace_dbm": carrier.power_dbm,
+            "ambient_trace_dbm": ambient.power_dbm,
+        }
+
+    def judge(self, step: Step, readings: Mapping[str, Arrays]) -> Problem | None:
+        arrays, predicted_dbm = readings[step.name], self.predicted_dbm[step.name]
+        power_dbm, ambient_dbm = levels_dbm(arrays, self.receive_loss_db)
+        is_near = power_dbm < ambient_dbm + AMBIENT_MARGIN_DB
+        self.notify(
+            f"{power_dbm:.1f} dBm; predicted {predicted_dbm:.1f}, ambient {ambient_dbm:.1f}"
+            + ". Flagged: near the ambient" * is_near
+        )
+        if is_near and predicted_dbm > power_dbm + _MISSING_DB:
+            return Problem(
+                f"No carrier stands out from the ambient of {ambient_dbm:.0f} dBm, though "
+                f"{predicted_dbm:.0f} dBm is predicted. Check the amplifier, the cables and the "
+                "antennas."
+            )
+        frequency_hz = arrays["trace_frequency_hz"]
+        peak_hz = frequency_hz[arrays["carrier_trace_dbm"].argmax()]
+        if not is_near and peak_hz in (frequency_hz[0], frequency_hz[-1]):
+            return Problem(
+                "The carrier lies at or beyond the end of the analyzer's span, so it reads low. "
+                "Check both instruments' frequency references, or start again with a wider "
+                "resolution_bandwidth."
+            )
+        return None
+
+
+def levels_dbm(arrays: Arrays, receive_loss_db: float) -> tuple[float, float]:
+    """The peaks with RF on and off, at the victim's antenna."""
+    carrier, ambient = (arrays[f"{name}_trace_dbm"].max() for name in ("carrier", "ambient"))
+    return float(carrier) + receive_loss_db, float(ambient) + receive_loss_db
