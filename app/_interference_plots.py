@@ -1,5 +1,7 @@
 """Plots of interference against distance."""
 
+from typing import Any
+
 import numpy as np
 import plotly.graph_objects as go
 
@@ -12,6 +14,7 @@ from ._style import COLOURS, compact, styled
 _SAMPLES_PER_LOBE = 24
 _MOST_SAMPLES = 20_000
 _FEWEST_DECIBELS = 1.0
+_TICKS_M = [digit * 10**power for power in range(7) for digit in (1, 2, 3, 5)]
 _STUDY_LABELS = {
     "height": "Vehicle height {:g} m",
     "antenna-height": "Antenna height {:g} m",
@@ -54,7 +57,10 @@ def _upright(figure: go.Figure, at_m: float, name: str, line: dict[str, object])
 
 
 def _finished(figure: go.Figure, title: str = "Received power (dBm)") -> go.Figure:
-    figure.update_xaxes(title="Distance (m)", type="log", showgrid=True, minorloglabels="complete")
+    traces: Any = figure.data
+    ends_m = [end(trace.x) for trace in traces for end in (min, max)]
+    scale = {"type": "log", "tickvals": _TICKS_M} if max(ends_m) > 5 * min(ends_m) else {}
+    figure.update_xaxes(title="Distance (m)", showgrid=True, **scale)
     figure.update_yaxes(title=title, showgrid=True)
     return styled(figure, 460)
 
