@@ -26,6 +26,8 @@ benchmark: .venv-benchmark/installed
 	.venv-benchmark/bin/python benchmarks/method_costs.py
 	.venv-benchmark/bin/python benchmarks/sequencer_cost.py
 	.venv-benchmark/bin/python benchmarks/range_time.py
+	.venv-benchmark/bin/python benchmarks/interference_accuracy.py
+	.venv-benchmark/bin/python benchmarks/interference_speed.py
 
 EXTRAS_test = [test,lint]
 EXTRAS_benchmark = [benchmark]

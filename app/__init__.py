@@ -7,16 +7,25 @@ from ._cli import main
 
 if TYPE_CHECKING:
     from ._demo import run_demo
+    from ._interference_report import write_interference_report
     from ._pymeasure import RangeProcedure
     from ._report import write_transform_report
     from ._run_report import write_report
 
-__all__ = ["RangeProcedure", "main", "run_demo", "write_report", "write_transform_report"]
+__all__ = [
+    "RangeProcedure",
+    "main",
+    "run_demo",
+    "write_interference_report",
+    "write_report",
+    "write_transform_report",
+]
 
 # Loaded on first use, so that a command starts without the numerics and plots it does not need.
 _HEAVY = {
     "RangeProcedure": "._pymeasure",
     "run_demo": "._demo",
+    "write_interference_report": "._interference_report",
     "write_report": "._run_report",
     "write_transform_report": "._report",
 }

@@ -10,6 +10,7 @@ from . import _scan_commands as scans
 from . import _transform_commands as transforms
 from ._balanced_command import mixed_mode
 from ._console import guarded, tolerate_narrow_encodings
+from ._interference_command import interference
 from ._plan_command import plan
 
 _app = typer.Typer(
@@ -37,6 +38,7 @@ for _command in (
     patterns.compare,
     patterns.figures,
     mixed_mode,
+    interference,
 ):
     _app.command(_command.__name__.rstrip("_").replace("_", "-"))(guarded(_command))
 

@@ -25,6 +25,7 @@ _MODULES = {
     "spherical": "._report",
     "probe-calibration": "._report",
     "mixed-mode": "._calibration_report",
+    "interference": "._interference_report",
 }
 _LONGEST_LIST = 60
 

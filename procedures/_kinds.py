@@ -21,6 +21,7 @@ _MODULES = {
     "spherical": "._scan",
     "probe-calibration": "._scan",
     "mixed-mode": ".mixed_mode._running",
+    "interference": ".interference._kind",
 }
 
 
