@@ -2,7 +2,11 @@
 
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from ..model import InputError, RangekitError
 from ._run_marks import pause_mark
@@ -10,26 +14,102 @@ from ._step_run import open_run
 
 _LOOK_INTERVAL_S = 0.2
 
+Phase = Literal["starting", "running", "pausing", "paused", "stopping", "over"]
+
 
 class ScanStoppedError(RangekitError):
     """A scan was ended by `ScanControl.stop`."""
 
 
-class ScanControl:
-    """For another thread. A pause begins when the point under way is stored; a stop, at once."""
+class _Pause:
+    """A request to pause. Once the scan has seen it, it is the mark beside the run.
+
+    So there is only ever one request, which any process can end, whoever made it.
+    """
 
     def __init__(self) -> None:
-        self._pause, self._stop = threading.Event(), threading.Event()
+        self.is_unseen = False
+        self._mark: Path | None = None
+        self._lock = threading.Lock()
+
+    def ask(self) -> None:
+        with self._lock:
+            self.is_unseen = True
+
+    def withdraw(self) -> None:
+        with self._lock:
+            self.is_unseen = False
+            if self._mark:
+                self._mark.unlink(missing_ok=True)
+
+    def stands(self) -> bool:
+        with self._lock:
+            return self.is_unseen or bool(self._mark and self._mark.exists())
+
+    def look(self, mark: Path) -> bool:
+        """For the scan: whether it stands."""
+        # Where no mark can be made, the request stays in this process.
+        with self._lock, suppress(OSError):
+            self._mark = mark
+            if self.is_unseen:
+                mark.touch()
+                self.is_unseen = False
+        return self.stands()
+
+
+@dataclass
+class Sitting:
+    """What a scan tells its control, for those who watch it.
+
+    is_safe: the instruments have confirmed that the axes are at rest and RF is off.
+    """
+
+    path: Path
+    time_left_s: Callable[[], float | None] = lambda: None
+    is_safe: bool = False
+    is_over: bool = False
+    failure: BaseException | None = None
+
+    def end(self, failure: BaseException | None, *, is_safe: bool) -> None:
+        self.failure, self.is_over, self.is_safe = failure, True, is_safe
+
+
+class ScanControl:
+    """For another thread. A pause begins when the point under way is stored; a stop, at once.
+
+    `proceed` and `continue_run` each end a pause, whether `pause` or `pause_run` began it.
+    """
+
+    def __init__(self) -> None:
+        self._pause, self._stop = _Pause(), threading.Event()
         self._next_look_s = 0.0
+        # The latest only. A list, so that a control that stands in for this one can share it.
+        self._sittings: list[Sitting] = []
 
     def pause(self) -> None:
-        self._pause.set()
+        self._pause.ask()
 
     def proceed(self) -> None:
-        self._pause.clear()
+        self._pause.withdraw()
 
     def stop(self) -> None:
         self._stop.set()
+
+    def _begin(self, sitting: Sitting) -> Sitting:
+        self._sittings[:] = [sitting]
+        self._pause.look(pause_mark(sitting.path))
+        return sitting
+
+    def _state(self) -> tuple[Phase, Sitting | None]:
+        """It is "paused" only while the range is safe and nobody has asked it to go on."""
+        sitting = next(iter(self._sittings), None)
+        if sitting and sitting.is_over:
+            return "over", sitting
+        if self._stop.is_set():
+            return "stopping", sitting
+        if self._pause.stands():
+            return "paused" if sitting and sitting.is_safe else "pausing", sitting
+        return "running" if sitting else "starting", sitting
 
     def _checkpoint(self) -> None:
         if self._stop.is_set():
@@ -37,18 +117,21 @@ class ScanControl:
 
     def _wants_pause(self, mark: Path) -> bool:
         self._checkpoint()
-        if self._pause.is_set():
-            return True
-        if (now_s := time.monotonic()) < self._next_look_s:
+        if (now_s := time.monotonic()) < self._next_look_s and not self._pause.is_unseen:
             return False
         self._next_look_s = now_s + _LOOK_INTERVAL_S
-        return mark.exists()
+        return self._pause.look(mark)
 
     def _sit_out_pause(self, mark: Path) -> None:
         """The one wait with no deadline: the range is safe, and a person decides."""
-        while self._pause.is_set() or mark.exists():
-            self._stop.wait(_LOOK_INTERVAL_S)
-            self._checkpoint()
+        sitting = next(iter(self._sittings), Sitting(mark))
+        sitting.is_safe = True
+        try:
+            while self._pause.look(mark):
+                self._stop.wait(_LOOK_INTERVAL_S)
+                self._checkpoint()
+        finally:
+            sitting.is_safe = False
 
 
 def _live_status(path: Path) -> str:
@@ -75,8 +158,8 @@ def pause_run(path: Path | str, *, timeout_s: float = 600.0) -> None:
 
 
 def continue_run(path: Path | str) -> None:
-    """End a pause that `pause_run` began."""
+    """End a pause of the scan that is writing `path`, in any process."""
     _live_status(path := Path(path))
     if not pause_mark(path).exists():
-        raise InputError(f"The scan that is writing {path} was not paused from here.")
+        raise InputError(f"The scan that is writing {path} is not paused.")
     pause_mark(path).unlink(missing_ok=True)
