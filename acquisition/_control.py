@@ -2,8 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Generator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -14,7 +14,7 @@ from ._step_run import open_run
 
 _LOOK_INTERVAL_S = 0.2
 
-Phase = Literal["starting", "running", "pausing", "paused", "stopping", "over"]
+Phase = Literal["starting", "running", "pausing", "paused", "waiting", "stopping", "over"]
 
 
 class ScanStoppedError(RangekitError):
@@ -58,17 +58,28 @@ class _Pause:
 
 
 @dataclass
-class Sitting:
+class ScanState:
     """What a scan tells its control, for those who watch it.
 
     is_safe: the instruments have confirmed that the axes are at rest and RF is off.
+    request: what the operator of a step run has been asked, and has not yet answered.
     """
 
     path: Path
     time_left_s: Callable[[], float | None] = lambda: None
+    has_steps: bool = False
+    request: str = ""
     is_safe: bool = False
     is_over: bool = False
     failure: BaseException | None = None
+
+    @contextmanager
+    def awaiting(self, request: str) -> Generator[None]:
+        self.request = request
+        try:
+            yield
+        finally:
+            self.request = ""
 
     def end(self, failure: BaseException | None, *, is_safe: bool) -> None:
         self.failure, self.is_over, self.is_safe = failure, True, is_safe
@@ -84,7 +95,7 @@ class ScanControl:
         self._pause, self._stop = _Pause(), threading.Event()
         self._next_look_s = 0.0
         # The latest only. A list, so that a control that stands in for this one can share it.
-        self._sittings: list[Sitting] = []
+        self._states: list[ScanState] = []
 
     def pause(self) -> None:
         self._pause.ask()
@@ -95,21 +106,23 @@ class ScanControl:
     def stop(self) -> None:
         self._stop.set()
 
-    def _begin(self, sitting: Sitting) -> Sitting:
-        self._sittings[:] = [sitting]
-        self._pause.look(pause_mark(sitting.path))
-        return sitting
+    def _begin(self, state: ScanState) -> ScanState:
+        self._states[:] = [state]
+        self._pause.look(pause_mark(state.path))
+        return state
 
-    def _state(self) -> tuple[Phase, Sitting | None]:
+    def _state(self) -> tuple[Phase, ScanState | None]:
         """It is "paused" only while the range is safe and nobody has asked it to go on."""
-        sitting = next(iter(self._sittings), None)
-        if sitting and sitting.is_over:
-            return "over", sitting
+        state = next(iter(self._states), None)
+        if state and state.is_over:
+            return "over", state
         if self._stop.is_set():
-            return "stopping", sitting
+            return "stopping", state
+        if state and state.request:
+            return "waiting", state
         if self._pause.stands():
-            return "paused" if sitting and sitting.is_safe else "pausing", sitting
-        return "running" if sitting else "starting", sitting
+            return "paused" if state and state.is_safe else "pausing", state
+        return "running" if state else "starting", state
 
     def _checkpoint(self) -> None:
         if self._stop.is_set():
@@ -124,14 +137,14 @@ class ScanControl:
 
     def _sit_out_pause(self, mark: Path) -> None:
         """The one wait with no deadline: the range is safe, and a person decides."""
-        sitting = next(iter(self._sittings), Sitting(mark))
-        sitting.is_safe = True
+        state = next(iter(self._states), ScanState(mark))
+        state.is_safe = True
         try:
             while self._pause.look(mark):
                 self._stop.wait(_LOOK_INTERVAL_S)
                 self._checkpoint()
         finally:
-            sitting.is_safe = False
+            state.is_safe = False
 
 
 def _live_status(path: Path) -> str:

@@ -10,7 +10,7 @@ import sys
 import threading
 import warnings
 
-import waitress
+from waitress.server import create_server
 
 from ._guard import HOST, guarded_app
 from ._messages import REFUSED, SERVING
@@ -38,7 +38,7 @@ def _serve(port: int) -> None:
         return
     port, key = listener.getsockname()[1], secrets.token_urlsafe(16)
     site = Site(press=_say)
-    server = waitress.create_server(
+    server = create_server(
         guarded_app(site.app, port, key),
         sockets=[listener],
         threads=_THREADS,

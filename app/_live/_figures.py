@@ -18,6 +18,7 @@ Figure = dict[str, Any]
 
 _MOST_CELLS = 200
 _MOST_ON_A_LINE = 1000
+_MOST_LINES = 16
 _RANGE_DB = 50
 _CYCLIC = make_colorscale(cyclical.Twilight)
 _AXIS = {"showline": True, "ticks": "outside", "zeroline": False, "automargin": True}
@@ -74,12 +75,16 @@ def _axis(coordinate: Coordinate, **more: Any) -> dict[str, Any]:
 
 
 def lines(
-    x: Coordinate, series: Sequence[tuple[str, IntArray, ComplexArray]], *, phase: bool = False
+    x: Coordinate,
+    series: Sequence[tuple[str, IntArray, ComplexArray]],
+    *,
+    phase: bool = False,
+    unit: str = "dB",
 ) -> Figure:
     """Each of `series` is a name, points of `x`, and their values: NaN if not measured."""
     cell, middles = x.cells(_MOST_ON_A_LINE)
     data = []
-    for name, points, values in series:
+    for name, points, values in series[:_MOST_LINES]:
         chosen = _strongest(cell[points], values, len(middles))
         chosen = chosen[chosen >= 0]
         data.append(
@@ -97,7 +102,7 @@ def lines(
         data,
         300,
         xaxis=_axis(x, range=[low - margin, high + margin]),
-        yaxis=_AXIS | {"title": {"text": "Phase (°)" if phase else "Level (dB)"}},
+        yaxis=_AXIS | {"title": {"text": "Phase (°)" if phase else f"Level ({unit})"}},
         showlegend=any(name for name, _, _ in series),
     )
 

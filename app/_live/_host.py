@@ -106,9 +106,12 @@ class LivePage:
         self._warnings = [*dict.fromkeys([*self._warnings, warning])][-_MOST_WARNINGS:]
 
     def _report(self, is_last: bool) -> Report:
-        phase, sitting = self.control._state()
-        error = self._error or (sitting and sitting.failure)
-        was_left_safe = phase == "over" and bool(sitting and sitting.is_safe)
+        phase, state = self.control._state()
+        error = self._error or (state and state.failure)
+        request = state.request if state else ""
+        if phase == "waiting" and self.control._pause.stands():
+            phase = "waiting to pause"
+        was_left_safe = phase == "over" and bool(state and state.is_safe)
         if isinstance(error, ScanStoppedError | KeyboardInterrupt):
             phase = "stopped"
         elif error:
@@ -119,9 +122,10 @@ class LivePage:
             "phase": phase,
             "was_left_safe": was_left_safe,
             "is_last": is_last,
-            "message": error_in_words(error).removeprefix("Error: ") if error else "",
-            "run": sitting and str(sitting.path.resolve()),
-            "time_left_s": sitting and sitting.time_left_s(),
+            "message": error_in_words(error).removeprefix("Error: ") if error else request,
+            "run": state and str(state.path.resolve()),
+            "has_steps": bool(state and state.has_steps),
+            "time_left_s": state and state.time_left_s(),
             "warnings": self._warnings,
         }
 

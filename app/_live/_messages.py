@@ -12,12 +12,13 @@ FAREWELL_S = 8.0
 
 
 class Report(TypedDict):
-    """From the scan's process. `phase` is its control's, or "finished", "stopped" or "failed"."""
+    """From the scan's process. `_status.py` lists the phases."""
 
     phase: str
     was_left_safe: bool
     is_last: bool
     message: str
     run: str | None
+    has_steps: bool
     time_left_s: float | None
     warnings: list[str]

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 View = dict[str, Any]
@@ -10,6 +11,15 @@ View = dict[str, Any]
 _SHARE_OF_A_CORE = 0.04
 # More than one, so that windows with different choices do not defeat the pace.
 _CHOICES_KEPT = 8
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The operator's: a place among the frequencies offered, and among the groups of layers."""
+
+    frequency: int = 0
+    group: int = 0
+    phase: bool = False
 
 
 class Paced:

@@ -3,21 +3,31 @@
 import numpy as np
 
 from ...acquisition import ScanPlan
-from ...model._arrays import ComplexArray, IntArray
+from ...model._arrays import ComplexArray, RealArray
+from ...procedures._axes import LINEAR_AXES, ROTARY_AXES, axis_unit
 from ._figures import Coordinate, Figure, lines, maps
 
-_UNITS = dict.fromkeys(("x", "y", "z"), "m") | dict.fromkeys(
-    ("theta", "phi", "offset", "polarisation", "azimuth", "elevation", "angle"), "°"
-)
 # With more combinations of the other axes than this, a cell shows the strongest of them.
 _MOST_LAYERS = 400
 _MAPS_AT_ONCE, _LINES_AT_ONCE = 4, 6
 
 
+def _unit(axis: str) -> str:
+    """A plan does not hold its axes' units, so only the names that a station knows get one."""
+    return axis_unit(axis) if axis in (*ROTARY_AXES, *LINEAR_AXES, "angle") else ""
+
+
 def position_in_words(axis: str, position: float) -> str:
-    """A plan does not hold its axes' units, so only the usual names get one."""
-    unit = _UNITS.get(axis, "")
-    return f"{round(position, 4) + 0.0:.7g}{' ' * unit.isalpha()}{unit}"
+    return f"{axis} {round(position, 4) + 0.0:.7g}{_unit(axis)}"
+
+
+def _places(plan: ScanPlan) -> dict[str, RealArray]:
+    places = dict(zip(plan.axes, plan.targets.round(9).T, strict=True))
+    if not {"cut", "angle_deg"} <= plan.labels.keys():
+        return places
+    # Cuts cross, and may each turn another axis.
+    rolled = {name: places[name] for name in places.keys() & {"polarisation"}}
+    return {"cut": plan.labels["cut"] + 1.0, "angle": plan.labels["angle_deg"], **rolled}
 
 
 class PlanMap:
@@ -27,13 +37,14 @@ class PlanMap:
     """
 
     def __init__(self, plan: ScanPlan) -> None:
-        targets = dict(zip(plan.axes, plan.targets.round(9).T, strict=True))
+        targets = _places(plan)
         counts = {name: len(np.unique(column)) for name, column in targets.items()}
         # Two positions, as of a polarisation, make two layers.
-        busiest = sorted((name for name in counts if counts[name] > 2), key=lambda n: -counts[n])
+        busy = [name for name in counts if counts[name] > 2 and name != "cut"]
+        busiest = sorted(busy, key=lambda name: -counts[name])
         spanning = sorted(busiest[:2], key=lambda name: (name == "theta", name))
         self._coordinates = [
-            Coordinate(name + f" ({_UNITS.get(name)})" * (name in _UNITS), targets[name])
+            Coordinate(f"{name} ({_unit(name).strip()})".removesuffix(" ()"), targets[name])
             for name in spanning
         ] or [Coordinate("Point", np.arange(1.0, len(plan) + 1))]
         others = [name for name in counts if counts[name] > 1 and name not in spanning]
@@ -45,14 +56,12 @@ class PlanMap:
             others.remove(max(others, key=counts.__getitem__))
 
         def name_of(point: int) -> str:
-            places = (f"{name} {position_in_words(name, targets[name][point])}" for name in others)
+            places = (position_in_words(name, targets[name][point]) for name in others)
             return ", ".join(filter(None, [plan.path(point), *places]))
 
         layers = [(name_of(p), np.flatnonzero(layer == n)) for n, p in enumerate(firsts.tolist())]
         size = _MAPS_AT_ONCE if len(spanning) == 2 else _LINES_AT_ONCE
-        self._groups: list[list[tuple[str, IntArray]]] = [
-            layers[start : start + size] for start in range(0, len(layers), size)
-        ]
+        self._groups = [layers[start : start + size] for start in range(0, len(layers), size)]
         self.groups = [" to ".join(dict.fromkeys((g[0][0], g[-1][0]))) for g in self._groups]
 
     def figure(self, readings: ComplexArray, group: int, phase: bool) -> Figure:

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Callable
-from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 import bottle
 
 from ._messages import FAREWELL_S
+from ._pace import Choice
 from ._status import Status
 
 if TYPE_CHECKING:
-    from ._views import Views
+    from ._scan_views import ScanViews
+    from ._step_views import StepViews
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _ASSETS = {
@@ -27,14 +28,13 @@ _ASSETS = {
 _QUIET_S = 1.5
 
 
-@cache
-def _plotly() -> bytes:
+def _plotly() -> str:
     from plotly.offline import get_plotlyjs
 
-    return get_plotlyjs().encode()
+    return get_plotlyjs()
 
 
-def _typed(content: bytes, suffix: str) -> bottle.HTTPResponse:
+def _typed(content: str, suffix: str) -> bottle.HTTPResponse:
     return bottle.HTTPResponse(content, headers={"Content-Type": f"{_TYPES[suffix]};charset=utf-8"})
 
 
@@ -43,7 +43,7 @@ def _asset(name: str = "") -> bottle.HTTPResponse:
         return _typed(_plotly(), ".js")
     if name not in _ASSETS:
         return bottle.HTTPError(404)
-    return _typed(_ASSETS[name].read_bytes(), Path(_ASSETS[name].name).suffix)
+    return _typed(_ASSETS[name].read_text("utf-8"), Path(_ASSETS[name].name).suffix)
 
 
 class Site:
@@ -52,8 +52,8 @@ class Site:
     def __init__(self, press: Callable[[str], None]) -> None:
         self.status = Status()
         self._press = press
-        self._path: Path | None = None
-        self._views: Views | None = None
+        self._run: tuple[Path, bool] | None = None
+        self._views: ScanViews | StepViews | None = None
         self._opening, self._counting = threading.Lock(), threading.Lock()
         self._under_way, self._last_request_s = 0, -_QUIET_S
         self.app: Any = bottle.Bottle()
@@ -91,26 +91,25 @@ class Site:
         """A fault is shown in the view's place, and leaves the state and the buttons alone."""
         query: Any = bottle.request.query
         try:
-            # Imported only now, so that the scan does not wait for the numerics to load.
-            from ._views import Choice
-
             if not (views := self._opened()):
                 return {}
             if name == "progress":
                 return views.progress()
-            choice = Choice(
-                *(query.get(key, 0, type=int) for key in ("frequency", "group")), "phase" in query
-            )
+            frequency, group = (query.get(key, 0, type=int) for key in ("frequency", "group"))
+            choice = Choice(frequency, group, phase="phase" in query)
             view = views.plot(name, choice, now="now" in query)
         except Exception as error:
             return {"fault": str(error) or type(error).__name__}
         is_known = "version" in view and view["version"] == query.get("have")
-        return {"is_same": True, "is_behind": view["is_behind"]} if is_known else view
+        return {"is_same": True, "is_behind": view.get("is_behind")} if is_known else view
 
-    def _opened(self) -> "Views | None":
-        from ._views import Views
-
+    def _opened(self) -> "ScanViews | StepViews | None":
         with self._opening:
-            if (path := self.status.run) and path != self._path:
-                self._views, self._path = Views(path), path
+            # Imported only now, so that the scan does not wait for the numerics to load.
+            from ._scan_views import ScanViews
+            from ._step_views import StepViews
+
+            if (run := self.status.run) and run != self._run:
+                path, has_steps = run
+                self._views, self._run = (StepViews if has_steps else ScanViews)(path), run
             return self._views

@@ -12,15 +12,18 @@ _SILENCE_S = 3.0
 _SAFE = "The axes are at rest and RF is off."
 # Once a scan has let go of the range, another may take it.
 _LEFT_SAFE = "The scan left the axes at rest and RF off. This page no longer follows the range."
+_AWAITING = "The axes are at rest and RF is off, until someone answers at the terminal."
 _ACTIVE = "The axes may move and RF may be on."
 _UNKNOWN = "The range is not known to be safe: check it before entering."
 
 # The headline, what to say of the range unless it was left safe, and the buttons that work.
 _PHASES: dict[str, tuple[str, str, tuple[str, ...]]] = {
     "starting": ("Starting", _ACTIVE, ("pause", "stop")),
-    "running": ("Scanning", _ACTIVE, ("pause", "stop")),
+    "running": ("Measuring", _ACTIVE, ("pause", "stop")),
     "pausing": ("Pausing", f"Not safe yet. {_ACTIVE}", ("continue", "stop")),
     "paused": ("Paused", _SAFE, ("continue", "stop")),
+    "waiting": ("Waiting for the operator", _AWAITING, ("pause", "stop")),
+    "waiting to pause": ("Waiting for the operator, then pausing", _AWAITING, ("continue", "stop")),
     "stopping": ("Stopping", f"Not safe yet. {_ACTIVE}", ()),
     "over": ("Measured; writing the results", _UNKNOWN, ()),
     "finished": ("Finished", _UNKNOWN, ()),
@@ -44,6 +47,7 @@ class Status:
             is_last=False,
             message="",
             run=None,
+            has_steps=False,
             time_left_s=None,
             warnings=[],
         )
@@ -51,8 +55,10 @@ class Status:
         self._changed = threading.Condition()
 
     @property
-    def run(self) -> Path | None:
-        return Path(path) if (path := self._report["run"]) else None
+    def run(self) -> tuple[Path, bool] | None:
+        """Its file, and whether it has steps in place of points."""
+        report = self._report
+        return (Path(report["run"]), report["has_steps"]) if report["run"] else None
 
     def hear(self, report: Report) -> None:
         with self._changed:

@@ -13,6 +13,8 @@ const LOST = {
 };
 
 const views = Object.keys(INTERVAL_MS).map((name) => ({ name, askedAt: -Infinity }));
+// Views take turns, because a browser has few connections and Stop must never wait for one.
+const lanes = { quick: Promise.resolve(), slow: Promise.resolve() };
 const warnings = {};
 let state = {};
 let heardAt = Date.now();
@@ -38,7 +40,8 @@ function warn(source, texts = []) {
 function colour() {
   if (state.phase === "paused") return "safe";
   if (["starting", "running", "pausing", "stopping"].includes(state.phase)) return "active";
-  return state.was_left_safe && state.phase !== "failed" ? "ended" : "doubtful";
+  if (state.phase.startsWith("waiting")) return "idle";
+  return state.was_left_safe && state.phase !== "failed" ? "idle" : "doubtful";
 }
 
 function showState(news) {
@@ -67,12 +70,12 @@ function showProgress(progress) {
   canPause = progress.can_pause;
   write($("name"), progress.name);
   write($("notice"), progress.notice);
-  write($("count"), `${done.toLocaleString("en")} of ${total.toLocaleString("en")} points (${percent}%)`);
+  write($("count"), `${done.toLocaleString("en")} of ${total.toLocaleString("en")} ${progress.unit} (${percent}%)`);
   $("bar").value = done / total;
   list($("facts"), "span", progress.facts);
   list($("events"), "p", progress.events, "note");
   $("log").hidden = !progress.events.length;
-  for (const [id, options] of [["frequency", progress.frequencies], ["group", progress.groups]]) {
+  for (const [id, options] of [["frequency", progress.frequencies ?? []], ["group", progress.groups ?? []]]) {
     list($(id), "option", options);
     $(id).parentElement.hidden = options.length < 2;
   }
@@ -129,8 +132,11 @@ function updateViews() {
     const isDue = performance.now() - view.askedAt > INTERVAL_MS[view.name];
     if (view.busy || !isDue || document.hidden) continue;
     view.askedAt = performance.now();
-    // Lost contact shows in the state, and the view is asked for again.
-    view.busy = update(view, false).catch(console.warn).finally(() => (view.busy = null));
+    const lane = view.name === "far" ? "slow" : "quick";
+    view.busy = lanes[lane] = lanes[lane]
+      .then(() => update(view, false))
+      .catch(console.warn)
+      .finally(() => (view.busy = null));
   }
 }
 

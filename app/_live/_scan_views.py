@@ -3,12 +3,10 @@
 import json
 import threading
 import time
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ...acquisition import _run_layout as layout
 from ...acquisition._growing_run import GrowingRun
 from ...model._arrays import IntArray
 from ...model._units import format_frequency
@@ -17,48 +15,22 @@ from ...procedures._record import Setup
 from .._drift_plot import drift_plot
 from .._plots import _frequency_axis
 from ._figures import Coordinate, lines
-from ._pace import Paced, View
+from ._pace import Choice, Paced, View
 from ._plan_map import PlanMap, position_in_words
 from ._sphere import Sphere
+from ._summary import setup_of, summary
 
 _CATCHING_UP_S = 0.5
-_EVENTS_SHOWN = 8
-_MOST_TRACES = 16
-# Any other event is a warning. How a scan ended is the page's headline, or past.
-_ROUTINE = (layout.RETRY, layout.RESUMED, layout.FINISHED, layout.STOPPED, "Paused", "Continued")
-_ROUTINE_WORDS = (" repeats with an error", "before entering the range", " turns at ")
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The operator's: a place among the frequencies offered, and among the groups of layers."""
-
-    frequency: int = 0
-    group: int = 0
-    phase: bool = False
-
-
-def _warnings_in(events: list[str]) -> list[str]:
-    retries = [text for text in events if text.startswith(layout.RETRY)]
-    unusual = [
-        text
-        for text in dict.fromkeys(events)
-        if not (text.startswith(_ROUTINE) or any(words in text for words in _ROUTINE_WORDS))
-    ]
-    count = [f"Retries so far: {len(retries):,}. The latest: {text}" for text in retries[-1:]]
-    return count + unusual[-_EVENTS_SHOWN:]
-
-
-class Views:
+class ScanViews:
     """Safe from any thread. The far field, which is slow, holds up nothing else."""
 
     def __init__(self, path: Path) -> None:
         self._run = run = GrowingRun(path)
         self._lock = threading.Lock()
         self._paced = {name: Paced() for name in ("map", "trace", "drift", "far")}
-        facts = json.loads(run.documents.get("setup.json", "{}"))
-        self._name = facts.get("name") or path.name
-        self._setup = Setup.of(run) if facts.get("kind") == "spherical" else None
+        self._setup = Setup.of(run) if setup_of(run).get("kind") == "spherical" else None
         self._map = Sphere(run, self._setup) if self._setup else PlanMap(run.plan)
 
     def progress(self) -> View:
@@ -68,22 +40,15 @@ class Views:
             if len(stored := run.stored):
                 latest = self._latest(stored)
                 positions = zip(run.plan.axes, run.position[latest].tolist(), strict=True)
-                places = [f"{axis} {position_in_words(axis, x)}" for axis, x in positions]
+                places = [position_in_words(axis, x) for axis, x in positions]
                 places += [f"path {path}"] if (path := run.plan.path(latest)) else []
                 facts = [f"Latest point: {', '.join(places)}"]
-            events = [text for _, text in run.log]
-        is_simulated = any("SIMULATED" in identity for identity in run.identities.values())
-        return {
-            "name": self._name,
-            "notice": "Replayed from a recording."
-            if run.is_replay
-            else "The instruments are simulated." * is_simulated,
-            "can_pause": not run.is_replay,
+            view = summary(run, self._setup.doubts if self._setup else ())
+        return view | {
+            "unit": "points",
             "done": len(stored),
             "total": len(run.plan),
             "facts": facts,
-            "events": events[-_EVENTS_SHOWN:],
-            "warnings": [*(self._setup.doubts if self._setup else ()), *_warnings_in(events)],
             "frequencies": [format_frequency(run.sweep.frequency_hz[i]) for i in run.kept],
             "groups": self._map.groups if isinstance(self._map, PlanMap) else [],
         }
@@ -125,11 +90,11 @@ class Views:
     def _trace(self, choice: Choice) -> View:
         with self._lock:
             point = self._latest(np.flatnonzero(self._run.done))
-            traces = self._run.reading(point)[:_MOST_TRACES]
+            traces = self._run.reading(point)
         frequency, title = _frequency_axis(self._run.sweep.frequency_hz)
         series = [
             (name, np.arange(len(frequency)), trace)
-            for name, trace in zip(self._run.sweep.parameters, traces, strict=False)
+            for name, trace in zip(self._run.sweep.parameters, traces, strict=True)
         ]
         return {
             "figure": lines(Coordinate(title, frequency), series, phase=choice.phase),
