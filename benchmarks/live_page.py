@@ -1,32 +1,23 @@
 """What the live page, open in Chromium, costs a scan, and how it responds at 100,000 points.
 
-A spherical run of 100,488 points and 201 frequencies is filled to 80%. It is then resumed for a
-few seconds at a time, with and without the page. Each sitting with the page includes its heaviest
-work: loading, reading every earlier point, and the first far field. A point takes 5 ms.
+One spherical scan of 100,488 points and 201 frequencies rushes to 80%, and then takes 5 ms a point.
+In each round it runs alone, then while a page is started and reads every earlier point, and then
+with that page open. The wall times mean something only on a quiet computer.
 """
 
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import instant
 import numpy as np
 import psutil
 
-from rangekit.acquisition import (
-    Bench,
-    ScanControl,
-    ScanStoppedError,
-    resume_scan,
-    run_scan,
-    two_axis_plan,
-)
+from rangekit.acquisition import Bench, ScanControl, ScanStoppedError, run_scan, two_axis_plan
 from rangekit.app import LivePage
 from rangekit.model import Axis
 from rangekit.procedures._record import Setup
@@ -34,8 +25,10 @@ from rangekit.procedures._record import Setup
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from browser import chromium, text, until
 
-POINT_S, POINTS, ROUNDS, FILLED = 0.005, 800, 4, 80_000
+POINT_S, RUSHED = 0.005, 80_000
+ROUNDS, ALONE_S, WATCHED_S = 3, 4, 10
 AXES = dict.fromkeys(("theta", "phi"), Axis(minimum=-5, maximum=365, speed=1e6, acceleration=1e12))
+PLAN = two_axis_plan(AXES, step_deg=180 / 158)
 SETUP = Setup(
     kind="spherical",
     name="Benchmark",
@@ -55,19 +48,13 @@ new PerformanceObserver((found) => {
 
 
 class Range(instant.Instant):
-    """Stops its scan after `points` sweeps. `marks` are the wall and CPU time of each."""
-
-    def __init__(self, control: ScanControl, points: int, point_s: float) -> None:
-        self.at = dict.fromkeys(AXES, 0.0)
-        self.marks: list[tuple[float, float]] = []
-        self._control, self._points, self._point_s = control, points, point_s
+    def __init__(self) -> None:
+        self.at, self.sweeps = dict.fromkeys(AXES, 0.0), 0
 
     def measure(self) -> np.ndarray:
-        self.marks.append((time.perf_counter(), time.process_time()))
-        if len(self.marks) == self._points:
-            self._control.stop()
-        if self._point_s:
-            time.sleep(self._point_s)
+        self.sweeps += 1
+        if self.sweeps > RUSHED:
+            time.sleep(POINT_S)
         return super().measure()
 
     def start_move(self, targets: Any) -> None:
@@ -76,67 +63,75 @@ class Range(instant.Instant):
     def select(self, path: str) -> None:
         pass
 
-    def scan(self, begin: Callable[..., object]) -> np.ndarray:
-        """The wall and CPU time of a point."""
+    def scan(self, path: Path, control: ScanControl) -> None:
+        bench = Bench(vna=self, positioner=self, switch=self, axes=AXES)
         with suppress(ScanStoppedError):
-            begin(Bench(vna=self, positioner=self, switch=self, axes=AXES), control=self._control)
-        return np.subtract(self.marks[-1], self.marks[0]) / (len(self.marks) - 1)
+            run_scan(PLAN, instant.SWEEP, bench, path, control=control, documents=SETUP.documents)
+
+    def meters(self) -> np.ndarray:
+        return np.array([time.perf_counter(), time.process_time(), self.sweeps])
+
+    def point_s(self, duration_s: float) -> np.ndarray:
+        """The wall and CPU time of a point, over the time to come."""
+        before = self.meters()
+        time.sleep(duration_s)
+        used = self.meters() - before
+        return used[:2] / used[2]
 
 
-def sitting(path: Path, control: ScanControl, points: int = POINTS) -> np.ndarray:
-    return Range(control, points, POINT_S).scan(
-        lambda bench, control: resume_scan(path, bench, control=control, homed=True)
-    )
+def press_buttons(browser: Any) -> None:
+    for button, headline in (("pause", "Paused"), ("stop", "Stopped")):
+        start_s = time.perf_counter()
+        browser.find_element("id", button).click()
+        until(lambda wanted=headline: text(browser, "headline") == wanted, interval_s=0.02)
+        print(f"From a click to '{headline}': {time.perf_counter() - start_s:.2f} s")
 
 
-def watched(path: Path, browser: Any) -> np.ndarray:
-    with LivePage() as page:
+def one_round(bench: Range, control: ScanControl, browser: Any, is_last: bool) -> dict[str, float]:
+    alone_s, alone_cpu_s = bench.point_s(ALONE_S)
+    page, before = LivePage(), bench.meters()
+    page.control = control
+    with page:
+        start_s = time.perf_counter() - before[0]
         browser.get(page.url)
-        times_s = sitting(path, page.control)
-        browser.get("about:blank")
-    return times_s
-
-
-def response(path: Path, browser: Any) -> None:
-    start_s = time.perf_counter()
-    with LivePage() as page:
-        print(f"The page delays the start by {time.perf_counter() - start_s:.2f} s")
-        scan = threading.Thread(target=sitting, args=(path, page.control, 10**6))
-        scan.start()
-        browser.get(page.url)
-        until(lambda: "From" in text(browser, "far"))
+        until(lambda: "From" in text(browser, "far"), interval_s=0.3)
+        loading_s, _, points = bench.meters() - before
         browser.execute_script(LONG_TASKS)
-        server, start_s = psutil.Process(page._process.pid), time.perf_counter()
-        used_s = sum(server.cpu_times()[:2])
-        time.sleep(10)
-        share = (sum(server.cpu_times()[:2]) - used_s) / (time.perf_counter() - start_s)
-        print(f"Its process: {share:.0%} of a core, {server.memory_info().rss / 1e6:.0f} MB")
-        print(f"The browser's longest task: {browser.execute_script('return longest'):.0f} ms")
-        for button, headline in (("pause", "Paused"), ("stop", "Stopped")):
-            start_s = time.perf_counter()
-            browser.find_element("id", button).click()
-            until(lambda wanted=headline: text(browser, "headline") == wanted, interval_s=0.02)
-            print(f"From a click to '{headline}': {time.perf_counter() - start_s:.2f} s")
-        scan.join()
+        server = psutil.Process(page._process.pid)
+        server.cpu_percent()
+        watched_s, watched_cpu_s = bench.point_s(WATCHED_S)
+        lost_s = loading_s - points * alone_s
+        figures = {
+            "A point alone, ms": 1e3 * alone_s,
+            "With the page open, over that": watched_s / alone_s,
+            "Starting the page's process, s": start_s,
+            "Until the page shows every plot, s": loading_s,
+            "Lost by the scan meanwhile, s": lost_s,
+            "A whole scan with the page, over one without": watched_s / alone_s
+            + (start_s + lost_s) / (len(PLAN) * alone_s),
+            "CPU added to the scan's process, % of a point": (watched_cpu_s - alone_cpu_s)
+            / alone_s
+            * 100,
+            "The page's process, % of a core": server.cpu_percent(),
+            "Its memory, MB": server.memory_info().rss / 1e6,
+            "The browser's longest task, ms": browser.execute_script("return longest"),
+        }
+        if is_last:
+            press_buttons(browser)
         browser.get("about:blank")
+    return figures
 
 
 with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, chromium() as browser:
-    run, plan = Path(folder) / "run.h5", two_axis_plan(AXES, step_deg=180 / 158)
-    Range(ScanControl(), FILLED, 0).scan(
-        lambda bench, control: run_scan(
-            plan, instant.SWEEP, bench, run, control=control, documents=SETUP.documents
-        )
-    )
-    rounds = np.array([[sitting(run, ScanControl()), watched(run, browser)] for _ in range(ROUNDS)])
-    (alone_s, beside_s), (alone_cpu_s, beside_cpu_s) = rounds.T
-    ratios = beside_s / alone_s
-    print(
-        f"A point: {median(alone_s) * 1e3:.2f} ms alone, and with the page {median(ratios):.3f} of "
-        f"that (rounds from {ratios.min():.3f} to {ratios.max():.3f})"
-    )
-    print(
-        f"CPU time added to the scan's process: "
-        f"{median((beside_cpu_s - alone_cpu_s) / alone_s):.2%} of the scan's duration"
-    )
-    response(run, browser)
+    bench, control = Range(), ScanControl()
+    scan = threading.Thread(target=bench.scan, args=(Path(folder) / "run.h5", control))
+    scan.start()
+    try:
+        until(lambda: bench.sweeps > RUSHED, timeout_s=600)
+        rounds = [one_round(bench, control, browser, n == ROUNDS - 1) for n in range(ROUNDS)]
+    finally:
+        control.stop()
+        scan.join()
+for name in rounds[0]:
+    low, middle, high = np.percentile([figures[name] for figures in rounds], [0, 50, 100])
+    print(f"{name}: {middle:.4g} (rounds from {low:.4g} to {high:.4g})")

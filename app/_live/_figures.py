@@ -20,7 +20,7 @@ _MOST_CELLS = 200
 _MOST_ON_A_LINE = 1000
 _MOST_LINES = 16
 _RANGE_DB = 50
-_CYCLIC = make_colorscale(cyclical.Twilight)
+_CYCLIC = make_colorscale(cyclical.Phase)
 _AXIS = {"showline": True, "ticks": "outside", "zeroline": False, "automargin": True}
 
 

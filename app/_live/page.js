@@ -3,6 +3,8 @@ const $ = (id) => document.getElementById(id);
 const BUTTONS = ["pause", "continue", "stop"];
 const CONTACT_MS = 3000;
 const INTERVAL_MS = { progress: 450, map: 950, trace: 950, drift: 1950, far: 1950 };
+// A plot that is slow to draw is drawn less often, since the scan runs on the same computer.
+const RESTS_PER_DRAWING = 25, LONGEST_REST_MS = 5000;
 const TITLES = { map: "Map", trace: "Latest trace", drift: "Drift", far: "Far field so far: partial" };
 const LOST = {
   phase: "lost",
@@ -12,7 +14,7 @@ const LOST = {
   buttons: [],
 };
 
-const views = Object.keys(INTERVAL_MS).map((name) => ({ name, askedAt: -Infinity }));
+const views = Object.keys(INTERVAL_MS).map((name) => ({ name, askedAt: -Infinity, restMs: 0 }));
 // Views take turns, because a browser has few connections and Stop must never wait for one.
 const lanes = { quick: Promise.resolve(), slow: Promise.resolve() };
 const warnings = {};
@@ -121,7 +123,9 @@ async function update(view, isLast) {
   const news = await (await ask(`view/${view.name}?${query}`, {}, 60000)).json();
   if (view.name === "progress") return showProgress(news);
   if (!news.is_same && (news.version || news.fault || !news.is_behind)) {
+    const startedAt = performance.now();
     await showPlot(view.name, news);
+    view.restMs = Math.min(LONGEST_REST_MS, RESTS_PER_DRAWING * (performance.now() - startedAt));
     view.version = news.version;
   }
   if (isLast && news.is_behind) await update(view, isLast);
@@ -129,7 +133,7 @@ async function update(view, isLast) {
 
 function updateViews() {
   for (const view of views) {
-    const isDue = performance.now() - view.askedAt > INTERVAL_MS[view.name];
+    const isDue = performance.now() - view.askedAt > Math.max(INTERVAL_MS[view.name], view.restMs);
     if (view.busy || !isDue || document.hidden) continue;
     view.askedAt = performance.now();
     const lane = view.name === "far" ? "slow" : "quick";
