@@ -28,6 +28,7 @@ benchmark: .venv-benchmark/installed
 	.venv-benchmark/bin/python benchmarks/range_time.py
 	.venv-benchmark/bin/python benchmarks/interference_accuracy.py
 	.venv-benchmark/bin/python benchmarks/interference_speed.py
+	.venv-benchmark/bin/python benchmarks/live_page.py
 
 EXTRAS_test = [test,lint]
 EXTRAS_benchmark = [benchmark]

@@ -15,7 +15,7 @@ from ..model._errors import warn
 from . import _run_layout as layout
 from ._bench import Bench
 from ._continuous import ContinuousScan
-from ._control import ScanControl
+from ._control import ScanControl, ScanState
 from ._reference import Reference
 from ._rig import Rig
 from ._run import Run
@@ -52,7 +52,7 @@ class Scan:
         self._reference = Reference(run, self._rig, writer, self._done, self._log)
         self._modelled_s = np.cumsum(point_times_s[self._missing]) / bench.speedup
         self._start_s = time.monotonic()
-        self._stored = 0
+        self._stored, self._stored_after_s = 0, 0.0
         self._is_pausing = False
         self._doubts: list[str] = []
         point_bytes = 16 * len(run.sweep.parameters) * len(run.sweep.frequency_hz)
@@ -63,6 +63,7 @@ class Scan:
     def run(self, consumer_wait_s: float, on_change: Callable[[str], None] | None = None) -> None:
         """`on_change` marks a resumed scan. It is told if the set-up has changed, and may raise."""
         failure: BaseException | None = None
+        state = self._control._begin(ScanState(self._run.path, self._time_left_s))
         with stop_requests(self._signals):
             try:
                 if on_change:
@@ -77,6 +78,7 @@ class Scan:
                 # A silent instrument makes this slow, and a kill now would leave the range unsafe.
                 logging.getLogger("rangekit").warning("Stopping the axes and turning RF off. Wait.")
             dangers = self._bench.make_safe()
+            state.end(failure, is_safe=not dangers)
             self._log(layout.ending(failure), *dangers)
             problems = self._stream.close(_WAIT_AFTER_FAILURE_S if failure else consumer_wait_s)
             self._log(*problems)
@@ -167,9 +169,14 @@ class Scan:
     ) -> None:
         self._writer.write(point, values, position, time_s, sweep_angles)
         self._done[point] = True
+        self._stored_after_s = time.monotonic() - self._start_s
         self._stored += 1
         if self._has_consumers:
             self._stream.publish(self._sample(self._stored - 1, values, position, time_s))
+
+    def _time_left_s(self) -> float | None:
+        stored = self._stored
+        return time_left_s(self._modelled_s, stored - 1, self._stored_after_s) if stored else None
 
     def _reloaded(self, number: int) -> Sample:
         values, position, time_s = self._writer.read(int(self._missing[number]))

@@ -42,7 +42,7 @@ class StepRun(StoredRun):
             Reading(
                 step=str(group.attrs["step"]),
                 time_s=float(group.attrs["time_s"]),
-                arrays=arrays_in(group),
+                arrays=self._arrays(group),
                 verdict=str(group.attrs["verdict"]),
                 problem=str(group.attrs["problem"]),
             )
@@ -50,6 +50,9 @@ class StepRun(StoredRun):
         ]
         self.results = arrays_in(file["results"])
         self.log = [(time_s, text) for time_s, text in map(json.loads, file["log"][()])]
+
+    def _arrays(self, group: Any) -> Arrays:
+        return arrays_in(group)
 
     @property
     def done(self) -> dict[str, Arrays]:

@@ -1,5 +1,6 @@
 """Taking the steps that a run lacks: prepare, measure, store, judge."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +11,7 @@ from pathlib import Path
 from ..model import Clock, InputError, InstrumentError, RangekitError
 from ..model._files import require_writable
 from . import _run_layout as layout
-from ._control import ScanControl
+from ._control import ScanControl, ScanState
 from ._retry import retried, retry_wait_s
 from ._run_marks import pause_mark, shown_as_paused, sole_writer
 from ._signals import StopRequests, stop_requests
@@ -75,6 +76,8 @@ class _Sitting:
         self._numbers = {r.step: number for number, r in enumerate(run.readings) if r.counts}
         self._failures: Counter[str] = Counter()
         self._is_safe = False
+        self._took_s: list[float] = []
+        self._state = conduct.control._begin(ScanState(run.path, self._time_left_s, has_steps=True))
 
     def run(self, *, is_resumed: bool) -> None:
         failure: BaseException | None = None
@@ -89,6 +92,7 @@ class _Sitting:
                 self._signals.hold()
                 failure = error
             dangers = self._bench.make_safe()
+            self._state.end(failure, is_safe=not dangers)
             self._log(layout.ending(failure), *dangers)
             if dangers and failure is None:
                 failure = InstrumentError("The run finished, but the range may not be safe.")
@@ -99,6 +103,12 @@ class _Sitting:
 
     def _left(self) -> list[Step]:
         return [step for step in self._run.steps if step.name not in self._done]
+
+    def _time_left_s(self) -> float | None:
+        """None where it depends on a person."""
+        left, took_s = self._left(), self._took_s[:]
+        is_known = took_s and not any(step.instruction for step in left)
+        return len(left) * sum(took_s) / len(took_s) if is_known else None
 
     def _what_is_kept(self) -> str:
         done, total = len(self._done), len(self._run.steps)
@@ -121,9 +131,10 @@ class _Sitting:
         conduct.notify(f"Step {steps.index(step) + 1} of {len(steps)}: {step.name}")
         if step.instruction:
             self._make_safe()
-            conduct.operator.prepare(step)
+            with self._state.awaiting(step.instruction):
+                conduct.operator.prepare(step)
         self._pause_if_wanted()
-        self._is_safe = False
+        self._is_safe, start_s = False, time.monotonic()
         arrays = retried(
             partial(self._bench.measure, step), conduct.retries, partial(self._before_retry, step)
         )
@@ -132,6 +143,7 @@ class _Sitting:
         problem = self._bench.judge(step, self._done | {step.name: arrays})
         with amending(self._run.path) as file:
             file.set_verdict(number, *((REJECTED, problem.message) if problem else (GOOD,)))
+        self._took_s.append(time.monotonic() - start_s)
         if not problem or self._is_accepted(step, problem, number):
             self._done[step.name], self._numbers[step.name] = arrays, number
 
@@ -139,7 +151,8 @@ class _Sitting:
         self._make_safe()
         self._failures[step.name] += 1
         self._conduct.notify(problem.message)
-        decision = self._conduct.operator.decide(step, problem, self._failures[step.name])
+        with self._state.awaiting(problem.message):
+            decision = self._conduct.operator.decide(step, problem, self._failures[step.name])
         if decision == "accept" and problem.can_accept:
             with amending(self._run.path) as file:
                 file.set_verdict(number, ACCEPTED, problem.message)

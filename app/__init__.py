@@ -8,11 +8,13 @@ from ._cli import main
 if TYPE_CHECKING:
     from ._demo import run_demo
     from ._interference_report import write_interference_report
+    from ._live._host import LivePage
     from ._pymeasure import RangeProcedure
     from ._report import write_transform_report
     from ._run_report import write_report
 
 __all__ = [
+    "LivePage",
     "RangeProcedure",
     "main",
     "run_demo",
@@ -23,6 +25,7 @@ __all__ = [
 
 # Loaded on first use, so that a command starts without the numerics and plots it does not need.
 _HEAVY = {
+    "LivePage": "._live._host",
     "RangeProcedure": "._pymeasure",
     "run_demo": "._demo",
     "write_interference_report": "._interference_report",

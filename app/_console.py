@@ -48,10 +48,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             try:
                 command(*args, **kwargs)
             except (RangekitError, OSError, MemoryError, KeyboardInterrupt) as error:
-                tell(" ".join([_headline(error), *getattr(error, "__notes__", ())]))
+                tell(error_in_words(error))
                 sys.exit(_INTERRUPTED if isinstance(error, KeyboardInterrupt) else 1)
 
     return run
+
+
+def error_in_words(error: BaseException) -> str:
+    return " ".join([_headline(error), *getattr(error, "__notes__", ())])
 
 
 def _headline(error: BaseException) -> str:

@@ -12,8 +12,10 @@ from typer import Argument, Exit, Option
 from ..model import InputError
 from ..model._units import format_duration, format_frequency
 from ._console import FAILED_A_TEST, grid_in_words, print_json, print_rows, tell
+from ._live_option import Live, LivePort, live_control
 
 if TYPE_CHECKING:
+    from ..acquisition import ScanControl
     from ..procedures import Forecast, Outcome
 
 _Procedure = Annotated[Path, Argument(metavar="PROCEDURE.toml")]
@@ -37,14 +39,16 @@ def demo(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: a new folder named rangekit-demo.")
     ] = None,
+    live: Live = False,
+    live_port: LivePort = None,
 ) -> None:
     """Scan an offset antenna on a simulated vehicle with few samples, and report its far field."""
     from ._demo import demo_forecast, fresh_folder, run_demo
     from ._progress import ScanProgress
 
     folder = out or fresh_folder()
-    with ScanProgress() as progress:
-        enl_db = run_demo(folder, consumers=[progress])
+    with live_control(live, live_port) as control, ScanProgress() as progress:
+        enl_db = run_demo(folder, consumers=[progress], control=control)
     print(f"Samples saved by the alpha rule: {_saving(demo_forecast())}")
     print(f"ENL against the exact far field: {max(enl_db.values()):.1f} dB at worst")
     print_rows({f"  {format_frequency(f)}": f"{enl:.1f} dB" for f, enl in enl_db.items()})
@@ -118,13 +122,15 @@ def run(
     simulate: Annotated[
         bool, Option("--simulate", help="Use simulators, whatever the station's addresses.")
     ] = False,
+    live: Live = False,
+    live_port: LivePort = None,
 ) -> None:
     """Run a procedure: scan, store, transform and report."""
     from ..procedures import run_procedure
 
-    _conduct(
-        partial(run_procedure, procedure, out, record=record, replay=replay, simulate=simulate)
-    )
+    options = {"record": record, "replay": replay, "simulate": simulate}
+    with live_control(live, live_port) as control:
+        _conduct(partial(run_procedure, procedure, out, **options), control)
 
 
 def resume(
@@ -138,15 +144,18 @@ def resume(
     homed: Annotated[
         bool, Option("--homed", help="The axes read zero because they have been homed.")
     ] = False,
+    live: Live = False,
+    live_port: LivePort = None,
 ) -> None:
     """Measure what a stopped run lacks, then transform and report."""
     from ..procedures import resume_procedure
 
     options = {"station": station, "accept_change": accept_change, "homed": homed}
-    _conduct(partial(resume_procedure, run_file, **options))
+    with live_control(live, live_port) as control:
+        _conduct(partial(resume_procedure, run_file, **options), control)
 
 
-def _conduct(scan: Callable[..., "Outcome"]) -> None:
+def _conduct(scan: Callable[..., "Outcome"], control: "ScanControl | None") -> None:
     from ..acquisition import Run, ScanControl
     from ..procedures import findings, run_drift
     from ..procedures._drift import drift_in_words
@@ -157,7 +166,7 @@ def _conduct(scan: Callable[..., "Outcome"]) -> None:
     from ._terminal import terminal_operator
 
     with ScanProgress() as scanning, SolverProgress() as solving:
-        control = ScanControl()
+        control = control or ScanControl()
         outcome = scan(
             consumers=[scanning],
             progress=solving,

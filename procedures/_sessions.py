@@ -23,6 +23,7 @@ class _Counting(ScanControl):
     def __init__(self, control: ScanControl) -> None:
         super().__init__()
         self._pause, self._stop = control._pause, control._stop
+        self._states = control._states
         self._chances = 0
 
 
