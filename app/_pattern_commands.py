@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from ..model import InputError
 from ..model._units import format_frequency
 from ._console import optional_quantity, print_json, print_rows, quantities, quantity
 
@@ -15,6 +16,10 @@ Components = Annotated[
 ]
 Radius = Annotated[
     str | None, Option(metavar="LENGTH", help="From the range origin to the probe, such as 4m.")
+]
+_Request = Annotated[str | None, Option(metavar="NAME", help="One of a FEKO file's requests.")]
+_OwnFrame = Annotated[
+    bool, Option("--own-frame", help="Stay in a CST or FEKO file's frame, not its model's.")
 ]
 MIN_SPHERE = Option(metavar="LENGTH", help="Radius of the sphere that holds all that radiates.")
 
@@ -26,18 +31,28 @@ def convert(
         str | None, Option(metavar="DEG", help="Resample a far field. Default for .sph input: 1.")
     ] = None,
     frequency: Annotated[
-        str | None, Option(metavar="F1,F2,...", help="Label the patterns of a .sph or .cut file.")
+        str | None, Option(metavar="F1,F2,...", help="Label patterns that state none.")
     ] = None,
     components: Components = "theta-phi",
+    request: _Request = None,
+    own_frame: _OwnFrame = False,
 ) -> None:
-    """Convert between field CSV, .sph and .cut, or export a run's near field as CSV."""
+    """Convert between field CSV, .sph, .cut, .ffs and .ffe, or write a run's near field as CSV."""
     from ..procedures import convert
 
     frequency_hz = None
     if frequency is not None:
         frequency_hz = [quantity("--frequency", part, "frequency") for part in frequency.split(",")]
     step_deg = optional_quantity("--step", step, "angle")
-    convert(source, out, step_deg=step_deg, frequency_hz=frequency_hz, components=components)
+    convert(
+        source,
+        out,
+        step_deg=step_deg,
+        frequency_hz=frequency_hz,
+        components=components,
+        request=request,
+        own_frame=own_frame,
+    )
 
 
 def compare(
@@ -90,16 +105,67 @@ def figures(
     def width(angle_deg: float | None) -> str:
         return "none" if angle_deg is None else f"{angle_deg:.1f}°"
 
+    def peak(dbi: float | None) -> str:
+        return "peak of unknown directivity" if dbi is None else f"directivity {dbi:.2f} dBi"
+
+    def power(power_w: float | None) -> str:
+        return "" if power_w is None else f"; {power_w:.4g} W if the field is in volts"
+
     rows = file_figures(far_field)
     if as_json:
         print_json({"frequencies": [asdict(row) for row in rows]})
         return
     print_rows(
         {
-            format_frequency(row.frequency_hz, 12): f"{row.peak_directivity_dbi:.2f} dBi at "
+            format_frequency(row.frequency_hz, 12): f"{peak(row.peak_directivity_dbi)} at "
             f"θ {row.peak_theta_deg:.1f}°, φ {row.peak_phi_deg:.1f}°; beamwidths "
-            f"{width(row.beamwidth_theta_deg)} and {width(row.beamwidth_phi_deg)}; "
-            f"{row.radiated_power_w:.4g} W if the field is in volts"
+            f"{width(row.beamwidth_theta_deg)} and {width(row.beamwidth_phi_deg)}"
+            f"{power(row.radiated_power_w)}"
             for row in rows
         }
     )
+
+
+def export(
+    source: Annotated[Path, Argument(metavar="IN", help="A pattern file or a run.")],
+    out: Annotated[Path, Argument(metavar="OUT", help="Ends in .csv, .png or .svg.")],
+    level: Annotated[
+        Literal["directivity", "gain", "realised-gain", "relative"] | None,
+        Option(help="Default: what the file lists, else directivity, else relative."),
+    ] = None,
+    frequency: Annotated[
+        str | None, Option(metavar="HZ", help="Default: all in a table, the highest in a picture.")
+    ] = None,
+    step: Annotated[str | None, Option(metavar="DEG", help="Resample the pattern.")] = None,
+    components: Annotated[
+        Literal["theta-phi", "ludwig3", "circular"], Option(help="Shown beside the total.")
+    ] = "theta-phi",
+    plot: Annotated[Literal["cuts", "polar", "map"] | None, Option(help="Default: cuts.")] = None,
+    cut: Annotated[
+        list[str] | None, Option(metavar="phi=DEG", help="Or theta=DEG. May be repeated.")
+    ] = None,
+    request: _Request = None,
+    own_frame: _OwnFrame = False,
+) -> None:
+    """Write a far field as a table in dB and degrees, or as a picture."""
+    from ._export import export_pattern
+
+    export_pattern(
+        source,
+        out,
+        level=level,
+        frequency_hz=optional_quantity("--frequency", frequency, "frequency"),
+        step_deg=optional_quantity("--step", step, "angle"),
+        components=components,
+        plot=plot,
+        cuts=[_cut(text) for text in cut or ()],
+        request=request,
+        own_frame=own_frame,
+    )
+
+
+def _cut(text: str) -> tuple[Literal["theta", "phi"], float]:
+    fixed, _, angle = text.lower().replace(" ", "").partition("=")
+    if fixed not in ("theta", "phi") or not angle:
+        raise InputError(f"--cut: {text!r} names no cut. Write it as phi=0 or theta=90.")
+    return fixed, quantity("--cut", angle, "angle")

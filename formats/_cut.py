@@ -3,18 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from ..model import FREE_SPACE_IMPEDANCE_OHM, InputError, SphericalField
 from ..model._arrays import ComplexArray, IntArray, RealArray
 from ..model._errors import warn
+from ._components import Components, as_theta_phi, pair_of
 from ._gridding import gridded
-from ._text import Lines, writing
-from ._ticra import frequencies_of, stated_frequency
-
-Components = Literal["theta-phi", "circular", "ludwig3"]
+from ._lines import Lines
+from ._stated_frequency import frequencies_of, stated_frequency
+from ._text import writing
 
 _VOLTS = np.sqrt(2 * FREE_SPACE_IMPEDANCE_OHM)
 _ICOMP: dict[Components, int] = {"theta-phi": 1, "circular": 2, "ludwig3": 3}
@@ -69,18 +68,12 @@ def _read_one(lines: Lines) -> _Cut:
         raise lines.error(f"ICOMP is {icomp:g}; only θ/φ, circular and Ludwig-3 (1 to 3) are read")
     if icut not in (_POLAR, _CONICAL) or ncomp not in (2, 3) or count < 1 or count % 1:
         raise lines.error("this is not the heading of a polar or conical cut")
-    if count > lines.left:
-        raise lines.error(f"the cut has {count:g} points but the file ends too soon")
-    line = lines.taken + 1 + np.arange(int(count))
-    first, second = np.array([lines.numbers(2 * int(ncomp)) for _ in line]).view(complex).T[:2]
+    rows, line = lines.table(int(count), 2 * int(ncomp))
+    first, second = rows.view(complex).T[:2]
     swept, fixed = start + step * np.arange(len(line)), np.full(len(line), constant)
     theta, phi = (swept, fixed) if icut == _POLAR else (fixed, swept)
-    if icomp == _ICOMP["circular"]:
-        first, second = (first + second) / np.sqrt(2), 1j * (second - first) / np.sqrt(2)
-    if icomp != _ICOMP["theta-phi"]:
-        cos, sin = np.cos(np.radians(phi)), np.sin(np.radians(phi))
-        first, second = first * cos + second * sin, second * cos - first * sin
-    values = np.stack([first, second], axis=-1)
+    components = list(_ICOMP)[int(icomp) - 1]
+    values = as_theta_phi(first, second, phi, components)
     return _Cut(frequency_hz, (icut, constant), ncomp == 3, line, theta, phi, values)
 
 
@@ -97,9 +90,7 @@ def write_cut(
             step = (theta[-1] - theta[0]) / max(1, len(theta) - 1)
             if not np.allclose(np.diff(theta), step, rtol=0, atol=1e-6):
                 raise InputError("A .cut file needs equal steps in θ. Write a CSV file instead.")
-            pair = (part.e_theta, part.e_phi)
-            if components != "theta-phi":
-                pair = part.circular() if components == "circular" else part.ludwig3()
+            pair = pair_of(part, components)
             rows = (" %17.10E" * 4 + "\n") * len(theta)
             for index, frequency_hz in enumerate(part.frequency_hz):
                 values = np.stack([pair[0][index].T, pair[1][index].T], axis=-1) / _VOLTS

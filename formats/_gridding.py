@@ -39,13 +39,16 @@ def gridded(
     theta_deg: RealArray,
     phi_deg: RealArray,
     values: ComplexArray,
+    *,
+    has_phase: bool = True,
 ) -> SphericalField:
     """Arrange `values` (sample, θ/φ component). Gaps and conflicting repeats are errors."""
     require_plausible(path, line, frequency_hz, theta_deg, phi_deg)
     theta_deg = np.where(np.abs(theta_deg) > 180, (theta_deg + 180) % 360 - 180, theta_deg)
     # Past a pole, the unit vectors carry on: they are opposite to those of the standard angles.
     past_pole = theta_deg < -_SAME_ANGLE_DEG
-    values = np.where(past_pole[:, None], -values, values)
+    sign = -1 if has_phase else 1
+    values = np.where(past_pole[:, None], sign * values, values)
     thetas, ring = _distinct(np.abs(theta_deg))
     phi_deg = (phi_deg + 180 * past_pole) % 360
     phis, column = _distinct(np.where(phi_deg > 360 - _SAME_ANGLE_DEG, 0, phi_deg))
@@ -77,7 +80,8 @@ def gridded(
     field = np.full((*shape, 2), np.nan, complex)
     field.reshape(-1, 2)[filled] = values[first]
     if past_pole.any():
-        _mirror_poles(field, thetas, phis)
+        _mirror_poles(field, thetas, phis, sign)
+        _require_smooth_pole(path, field, thetas, np.unique(column[past_pole]))
     if (gaps := np.flatnonzero(np.isnan(field[..., 0]))).size:
         raise GapsError(
             f"{path} has gaps: {len(gaps):,} of {field.size // 2:,} grid points are missing, the "
@@ -96,14 +100,34 @@ def _distinct(angles: RealArray) -> tuple[RealArray, IntArray]:
     return distinct, (np.cumsum(starts) - 1)[index]
 
 
-def _mirror_poles(field: ComplexArray, thetas: RealArray, phis: RealArray) -> None:
+def _mirror_poles(field: ComplexArray, thetas: RealArray, phis: RealArray, sign: int) -> None:
     """A cut through a pole passes it once, for both of the half-planes that it joins."""
-    apart = np.abs((phis[:, None] - phis) % 360 - 180)
-    columns = np.flatnonzero(apart.min(axis=1) <= _SAME_ANGLE_DEG)
-    opposite = apart.argmin(axis=1)[columns]
+    across = (phis + 180 + _SAME_ANGLE_DEG) % 360
+    opposite = np.searchsorted(phis, across, "right") - 1
+    columns = np.flatnonzero(np.abs(across - phis[opposite]) <= 2 * _SAME_ANGLE_DEG)
     for pole in np.flatnonzero(np.abs(np.abs(thetas - 90) - 90) <= _SAME_ANGLE_DEG):
-        here = field[:, pole, columns]
-        field[:, pole, columns] = np.where(np.isnan(here), -field[:, pole, opposite], here)
+        here, there = field[:, pole, columns], field[:, pole, opposite[columns]]
+        field[:, pole, columns] = np.where(np.isnan(here), sign * there, here)
+
+
+def _require_smooth_pole(
+    path: Path, field: ComplexArray, thetas: RealArray, past_pole: IntArray
+) -> None:
+    """A file whose unit vectors turn back at the pole would come out with half of it negated."""
+    if len(thetas) < 2 or thetas[0] > _SAME_ANGLE_DEG:
+        return
+    pole, ring = np.nan_to_num(field[:, 0]), np.nan_to_num(field[:, 1])
+    before = np.setdiff1d(np.arange(field.shape[2]), past_pole)
+
+    def follows(columns: IntArray, sign: int) -> bool:
+        step = np.linalg.norm(sign * ring[:, columns] - pole[:, columns])
+        return bool(step < 0.5 * np.linalg.norm(pole[:, columns]))
+
+    if follows(before, 1) and follows(past_pole, -1):
+        raise InputError(
+            f"{path} changes sign where θ passes the pole. For negative θ the unit vectors must "
+            "carry on through it: negate both components there, or give θ from 0° to 180°."
+        )
 
 
 def _unrounded(angles: RealArray) -> RealArray:

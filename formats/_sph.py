@@ -12,8 +12,9 @@ import numpy as np
 from ..model import SphericalWaves
 from ..model._arrays import ComplexArray
 from ..model._fields import MAX_ORDER
-from ._text import Lines, writing
-from ._ticra import frequencies_of, stated_frequency
+from ._lines import Lines
+from ._stated_frequency import frequencies_of, stated_frequency
+from ._text import MAX_LINES, writing
 
 
 def _factor(max_n: int, max_m: int) -> ComplexArray:
@@ -38,12 +39,14 @@ def read_sph(path: Path | str, *, frequency_hz: Sequence[float] | None = None) -
         title = lines.text() + " " + lines.text()
         _, _, max_n, max_m = (int(number) for number in lines.numbers(4, at_most=5))
         if not (0 <= max_m <= max_n and 1 <= max_n <= MAX_ORDER):
-            raise lines.error(f"NMAX = {max_n} and MMAX = {max_m} are not possible orders")
+            raise lines.error(f"NMAX = {max_n} and MMAX = {max_m} are not orders up to {MAX_ORDER}")
         if lines.left < (max_m + 1) * max_n:
             raise lines.error(f"the file is too short for NMAX = {max_n} and MMAX = {max_m}")
         stated.append(stated_frequency(" ".join([title, *(lines.text() for _ in range(5))])))
         blocks.append(_read_block(lines, max_n, max_m))
     width, length = np.max([block.shape[1:] for block in blocks], axis=0)
+    if len(blocks) * width * length > 4 * MAX_LINES:
+        raise lines.error(f"{len(blocks):,} blocks of order {length - 1} are too many to hold")
     coefficients = np.zeros((len(blocks), 2, width, length), complex)
     for padded, block in zip(coefficients, blocks, strict=True):
         margin = (width - block.shape[1]) // 2

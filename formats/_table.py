@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..model import InputError
 from ..model._arrays import ComplexArray, IntArray, RealArray
 from ._headings import AMPLITUDE_SCALES, SCALES, Heading, key
+from ._pattern import ISOTROPIC_V2_W
 from ._sheet import Sheet
 from ._text import writing
 
@@ -30,7 +31,14 @@ _PARTS = {
     "magnitude": ("mag", "magnitude", "abs", "amp", "ampl", "amplitude", "logmag", "level", ""),
     "phase": ("phase", "ph", "pha", "phs", "arg", "ang", "angle"),
 }
-_DECIBEL_OFFSETS = {"dbuv": -120, "dbuvm": -120, "dbuam": -120, "dbmv": -60, "dbmvm": -60}
+# A component in dBi is taken as r·E for one watt.
+_DECIBEL_OFFSETS = {"dbi": 10 * np.log10(ISOTROPIC_V2_W)} | {
+    "dbuv": -120,
+    "dbuvm": -120,
+    "dbuam": -120,
+    "dbmv": -60,
+    "dbmvm": -60,
+}
 # Larger numbers are not MHz or GHz, and hardly kHz.
 _SURELY_HERTZ = 1e6
 
@@ -58,12 +66,14 @@ def read_table(
     columns: Sequence[str],
     *,
     optional: Sequence[str] = (),
+    one_of: Sequence[Sequence[str]] = ((),),
     complex_columns: Sequence[str] = (),
     text_columns: Sequence[str] = (),
     synonyms: Mapping[str, Sequence[str]] | None = None,
 ) -> Table:
     """Read `columns`, and those of `optional` that the file has, as finite numbers.
 
+    Of the sets of columns `one_of`, the first that the file has whole is read too.
     A name that ends in _hz, _m, _deg or _s is converted from the file's unit. Those names that are
     also in `complex_columns` are read from two columns, and those in `text_columns` as text.
     `synonyms` gives further headings for a name, without their units.
@@ -75,13 +85,22 @@ def read_table(
             return _find_parts(headings, name, others)
         return {name: find_column(headings, name, others)}
 
-    def lacking(headings: list[Heading]) -> list[str]:
-        found = (find(headings, name) for name in columns)
+    def absent(headings: list[Heading], names: Sequence[str]) -> list[str]:
+        found = (find(headings, name) for name in names)
         return [part for parts in found for part, places in parts.items() if not places]
+
+    def whole_set(headings: list[Heading]) -> Sequence[str] | None:
+        return next((names for names in one_of if not absent(headings, names)), None)
+
+    def lacking(headings: list[Heading]) -> list[str]:
+        missing = absent(headings, columns)
+        if len(missing) >= len(columns) > 0 or whole_set(headings) is None:
+            missing += absent(headings, one_of[0])
+        return missing
 
     sheet = Sheet(Path(path), lacking, ",".join(lacking([])))
     places: dict[str, dict[str, int]] = {}
-    for name in (*columns, *optional):
+    for name in (*columns, *(whole_set(sheet.headings) or ()), *optional):
         parts = find(sheet.headings, name)
         if any(parts.values()):
             places[name] = {part: only(sheet, part, found) for part, found in parts.items()}

@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import re
 import zlib
 from collections.abc import Generator
 from contextlib import ExitStack, contextmanager
@@ -14,14 +13,16 @@ from ..model import InputError
 from ..model._errors import warn
 from ..model._files import staged
 
+MAX_BYTES = 2**31
+MAX_LINES = 20_000_000
+_MAX_SETTINGS_BYTES = 2**22
+_SPLIT = "Check that it is the file you meant, or split it by frequency."
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Fortran may write D for E, and drops the letter from an exponent of three digits.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]([+-]?\d+)|([+-]\d{3}))$")
 
 
 def read_text(path: Path, *, words_matter: bool = False) -> str:
@@ -31,9 +32,7 @@ def read_text(path: Path, *, words_matter: bool = False) -> str:
     it gets a warning.
     """
     try:
-        content = path.read_bytes()
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.decompress(content)
+        content = _content(path)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -47,8 +46,50 @@ def read_text(path: Path, *, words_matter: bool = False) -> str:
         if words_matter and "\0" not in text:
             warn(f"{path} was read as Windows-1252, which may garble names. Save it as UTF-8.")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. Check that it is the file you meant.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+        raise _not_text(path)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path} has more than the {MAX_LINES:,} lines that are read. {_SPLIT}")
+    return text
+
+
+def _content(path: Path) -> bytes:
+    """The bytes, unpacked. No more than the limit is ever read."""
+    limit = _MAX_SETTINGS_BYTES if path.suffix.lower() == ".toml" else MAX_BYTES
+    too_large = InputError(
+        f"{path} holds more than the {limit >> 20:,} MiB that are read. {_SPLIT}"
+    )
+    if path.stat().st_size > limit:
+        raise too_large
+    with path.open("rb") as file:
+        is_packed = file.peek(2).startswith(b"\x1f\x8b")
+        if is_packed and file.seekable():
+            # Unpacking twice is quick beside parsing, and nothing is held until the size is known.
+            size, counting = 0, gzip.GzipFile(fileobj=file)
+            while chunk := _chunk(path, counting):
+                if (size := size + len(chunk)) > limit:
+                    raise too_large
+            file.seek(0)
+        stream, content = gzip.GzipFile(fileobj=file) if is_packed else file, bytearray()
+        while chunk := _chunk(path, stream):
+            content += chunk
+            if len(content) > limit:
+                raise too_large
+    return bytes(content)
+
+
+def _chunk(path: Path, stream: io.BufferedIOBase) -> bytes:
+    chunk = stream.read(2**22)
+    if b"\0" * 8 in chunk[:4096]:
+        raise _not_text(path)
+    return chunk
+
+
+def _not_text(path: Path) -> InputError:
+    return InputError(
+        f"{path} is not a text file. Check that it is the file you meant, and save a "
+        "spreadsheet as CSV."
+    )
 
 
 def _encoding(content: bytes) -> str:
@@ -70,47 +111,3 @@ def writing(path: Path) -> Generator[TextIO]:
         if path.suffix.lower() == ".gz":
             stream = stack.enter_context(gzip.GzipFile(path.name, "wb", 1, stream))
         yield stack.enter_context(io.TextIOWrapper(stream, encoding="utf-8", newline="\n"))
-
-
-class Lines:
-    """A cursor over a file of fixed layout, whose errors name the line."""
-
-    def __init__(self, path: Path, layout: str) -> None:
-        self._path, self._layout = path, layout
-        self._lines = read_text(path).rstrip().split("\n")
-        self.taken = 0
-
-    @property
-    def left(self) -> int:
-        return len(self._lines) - self.taken
-
-    def error(self, problem: str) -> InputError:
-        return InputError(
-            f"{self._path}, line {self.taken}: {problem}. "
-            f"Check that it is a complete {self._layout} file, or export it again."
-        )
-
-    def text(self) -> str:
-        if not self.left:
-            raise self.error("the file ends too soon")
-        self.taken += 1
-        return self._lines[self.taken - 1]
-
-    def numbers(self, count: int, *, at_most: int | None = None) -> list[float]:
-        """The first `count` numbers of the next line."""
-        line = self.text()
-        words = line.replace(",", " ").split()
-        numbers = [_fortran_number(word) for word in words[:count]]
-        if not count <= len(words) <= (at_most or count) or not all(
-            abs(number) < 1e100 for number in numbers
-        ):
-            raise self.error(f"expected {count} finite numbers but found {line.strip()[:60]!r}")
-        return numbers
-
-
-def _fortran_number(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        repaired = _FORTRAN_EXPONENT.sub(lambda match: f"e{match[1] or match[2]}", word)
-        return _fortran_number(repaired) if repaired != word else float("nan")

@@ -1,22 +1,23 @@
 """How far one pattern file is from another."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..formats import read_pattern
+from ..formats._detect import AnyPattern, input_format
 from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
 from ..model._errors import warn
 from ..model._fields import are_placeholders, match_frequencies
 from ..model._files import is_hdf5
 from ..model._units import format_frequency
-from ..processing import azimuth_cut_enl_db, enl_db, expand_far_field, far_field, pattern_figures
+from ..processing import azimuth_cut_enl_db, enl_db, expand_far_field, far_field
 from ..processing._diagnosis import diagnose_far_field
 from ..processing._ground import AZIMUTH_CUT_DEG, between
 from ..processing._harmonics import Resolution
-from ._pattern_files import as_waves, part_on
+from ._pattern_levels import figures_of
+from ._pattern_sources import as_waves, covers_sphere, load_pattern, part_on
 
 _Pattern = SphericalField | SphericalWaves
 _LEAST_SHARED_ANGLES = 7
@@ -47,9 +48,17 @@ def compare(
     `theta_deg` limits the comparison, and is then the azimuth cut's range instead of 70° to 90°.
     """
     reference, other = Path(reference), Path(other)
-    truth, trial = _shared_frequencies(reference, _read(reference), other, _read(other))
-    peaks = _peaks_dbi(truth), _peaks_dbi(trial)
-    truth, trial = _on_one_grid(truth, other, trial)
+    # A CSV may be a near field, so a near field beside one is not transformed.
+    keep_near = all(
+        not is_hdf5(path) and input_format(path) in ("csv", "efe") for path in (reference, other)
+    )
+    first, second = (load_pattern(path, keep_near=keep_near) for path in (reference, other))
+    first, second = _shared_frequencies(reference, first, other, second)
+    peaks = _peaks_dbi(reference, first), _peaks_dbi(other, second)
+    if first.has_phase and second.has_phase:
+        truth, trial = _on_one_grid(first.values, other, second.values)
+    else:
+        truth, trial = _shapes(reference, first, other, second)
     if theta_deg:
         truth, trial = between(truth, theta_deg), between(trial, theta_deg)
     cuts = [None] * len(truth.frequency_hz)
@@ -69,16 +78,32 @@ def compare(
     ]
 
 
-def _read(path: Path) -> _Pattern:
-    if is_hdf5(path):
-        raise InputError(f"{path} is a run. Get its far field with `rangekit transform` first.")
-    return read_pattern(path)
+def _shapes(
+    reference: Path, first: AnyPattern, other: Path, second: AnyPattern
+) -> tuple[SphericalField, SphericalField]:
+    """Both magnitudes, each relative to its peak, on the grid of one that has no phase."""
+    bare, rest, path = (second, first, reference) if first.has_phase else (first, second, other)
+    assert isinstance(bare.values, SphericalField)
+    if not rest.has_phase:
+        assert isinstance(rest.values, SphericalField)
+        if not (part_on(bare.values, rest.values.grid) or part_on(rest.values, bare.values.grid)):
+            raise InputError(
+                f"{reference} and {other} have different directions, and no phase to resample "
+                "them with. Export both with the same steps."
+            )
+    pair = _on_one_grid(bare.values, path, rest.values)
+    warn("One pattern has no phase, so only magnitudes are compared, each relative to its peak.")
+    shapes = []
+    for field in pair[::-1] if first.has_phase else pair:
+        shape = field.magnitude / field.magnitude.max(axis=(1, 2), keepdims=True).clip(1e-150)
+        shapes.append(replace(field, e_theta=shape, e_phi=0 * shape))
+    return shapes[0], shapes[1]
 
 
 def _shared_frequencies(
-    reference: Path, truth: _Pattern, other: Path, trial: _Pattern
-) -> tuple[_Pattern, _Pattern]:
-    wanted, available = truth.frequency_hz, trial.frequency_hz
+    reference: Path, truth: AnyPattern, other: Path, trial: AnyPattern
+) -> tuple[AnyPattern, AnyPattern]:
+    wanted, available = truth.values.frequency_hz, trial.values.frequency_hz
     if len(wanted) == len(available) and (are_placeholders(wanted) or are_placeholders(available)):
         return truth, trial
     rows = match_frequencies(wanted, available)
@@ -92,16 +117,19 @@ def _shared_frequencies(
     return truth.select(np.flatnonzero(rows >= 0)), trial.select(rows[rows >= 0])
 
 
-def _peaks_dbi(pattern: _Pattern) -> list[float]:
-    """Empty for a field that covers part of the sphere, or is too coarse to integrate."""
-    if isinstance(pattern, SphericalField):
-        try:
-            pattern = expand_far_field(pattern)
-        except InputError:
+def _peaks_dbi(path: Path, pattern: AnyPattern) -> list[float]:
+    """Empty for a near field, part of the sphere, or a field too coarse to integrate."""
+    values = pattern.values
+    if isinstance(values, SphericalField):
+        if pattern.radius_m is not None or not covers_sphere(values.grid):
             return []
-        if diagnose_far_field(pattern):
-            return []
-    return [figures.peak_directivity_dbi for figures in pattern_figures(pattern)]
+        if pattern.has_phase:
+            waves = expand_far_field(values)
+            if diagnose_far_field(waves):
+                return []
+            pattern = replace(pattern, values=waves)
+    peaks = [figures.peak_directivity_dbi for figures in figures_of(path, pattern)]
+    return [] if None in peaks else [peak or 0.0 for peak in peaks]
 
 
 def _shared_grid(first: SphericalField, second: SphericalField) -> SphericalGrid | None:

@@ -5,12 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats import read_pattern
+from ..formats._pattern import with_phase
 from ..model import InputError, SphericalGrid, SphericalWaves, parse_quantity, wavenumber
 from ..model._arrays import RealArray
+from ..model._errors import warn
 from ..processing import expand_far_field, pattern_probe, waveguide_probe
+from ..processing._diagnosis import diagnose_far_field
+from ..processing._probes import _with_full_rings
 from ..processing._settings import orders_for_six_digits
 from ..simulators import end_fire_probe
+from ._pattern_sources import load_pattern, require_no_missing_ring
 
 _INCH_M = 0.0254
 # Inner width and height of the EIA sizes, in inches. Most are twice as wide as high.
@@ -47,13 +51,27 @@ def resolve_probe(name: str, frequency_hz: RealArray, folder: Path) -> Spherical
     elif match := re.fullmatch(r"waveguide:([^,]+),([^,]+)", name):
         width_m, height_m = (parse_quantity(side, "length") for side in match.groups())
     elif (folder / name).exists():
-        return pattern_probe(read_pattern(folder / name), frequency_hz)
+        return pattern_probe(_file_probe(folder / name), frequency_hz)
     else:
         raise InputError(
             f"The probe's pattern file {folder / name} does not exist. Name a file, or write "
             "ideal, a size such as WR-90, or inner sides as in waveguide:22.86mm,10.16mm"
         )
     return waveguide_probe(frequency_hz, width_m=width_m, height_m=height_m)
+
+
+def _file_probe(path: Path) -> SphericalWaves:
+    pattern = with_phase(path, load_pattern(path)).values
+    if isinstance(pattern, SphericalWaves):
+        return pattern
+    require_no_missing_ring(path, pattern)
+    waves = expand_far_field(_with_full_rings(pattern))
+    # A first-order probe needs few cuts, so only the step in θ can be too coarse.
+    margin = waves.max_n - waves.max_m
+    padded = np.pad(waves.coefficients, ((0, 0), (0, 0), (margin, margin), (0, 0)))
+    for message in diagnose_far_field(SphericalWaves(waves.frequency_hz, padded)):
+        warn(f"{path}: {message}")
+    return waves
 
 
 def simulated_probe(length_m: float, frequency_hz: RealArray) -> SphericalWaves:

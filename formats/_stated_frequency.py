@@ -1,4 +1,4 @@
-"""What TICRA's .sph and .cut files share: a frequency that is only free text, if stated at all."""
+"""Frequencies that a file gives only as free text, as TICRA's do, or not at all."""
 
 import re
 from collections.abc import Sequence

@@ -1,0 +1,96 @@
+"""A cursor over a file of fixed layout, whose errors name the line."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..model import InputError
+from ..model._arrays import IntArray, RealArray
+from ._text import MAX_LINES, read_text
+
+# Fortran may write D for E, and drops the letter from an exponent of three digits.
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]([+-]?\d+)|([+-]\d{3}))$")
+
+
+class Lines:
+    """Where the layout has a `comment` mark, comments and blank lines are passed over."""
+
+    def __init__(self, path: Path, layout: str, comment: str | None = None) -> None:
+        self._path, self._layout = path, layout
+        self._lines = self._whole = read_text(path).rstrip().split("\n")
+        self._numbers = np.arange(1, len(self._lines) + 1)
+        if comment:
+            bare = [line.partition(comment)[0].strip() for line in self._whole]
+            self._numbers = self._numbers[[bool(line) for line in bare]]
+            self._lines = [line for line in bare if line]
+        self._taken = 0
+
+    @property
+    def left(self) -> int:
+        return len(self._lines) - self._taken
+
+    @property
+    def _number(self) -> int:
+        return int(self._numbers[self._taken - 1]) if self._taken else 1
+
+    @property
+    def label(self) -> str:
+        """The line above the one that was last taken, even if it is a comment."""
+        return self._whole[max(0, self._number - 2)]
+
+    def error(self, problem: str) -> InputError:
+        return InputError(
+            f"{self._path}, line {self._number}: {problem}. "
+            f"Check that it is a complete {self._layout} file, or export it again."
+        )
+
+    def peek(self) -> str:
+        if not self.left:
+            raise self.error("the file ends too soon")
+        return self._lines[self._taken]
+
+    def text(self) -> str:
+        line = self.peek()
+        self._taken += 1
+        return line
+
+    def count_before(self, start: str) -> int:
+        """How many lines come before the next that begins with `start`."""
+        ahead = range(self._taken, len(self._lines))
+        return next((i - self._taken for i in ahead if self._lines[i].startswith(start)), self.left)
+
+    def numbers(self, count: int, *, at_most: int | None = None) -> list[float]:
+        """The first `count` numbers of the next line."""
+        line = self.text()
+        words = line.replace(",", " ").split()
+        numbers = [_fortran_number(word) for word in words[:count]]
+        if not count <= len(words) <= (at_most or count) or not all(
+            abs(number) < 1e100 for number in numbers
+        ):
+            raise self.error(f"expected {count} finite numbers but found {line.strip()[:60]!r}")
+        return numbers
+
+    def table(self, count: int, width: int) -> tuple[RealArray, IntArray]:
+        """The next `count` lines of `width` numbers each, and their line numbers."""
+        if count > MAX_LINES:
+            raise self.error(f"{count:.3g} points are more than the {MAX_LINES:,} that are read")
+        if count > self.left:
+            raise self.error(f"{count:,} points are to follow, but the file ends too soon")
+        part = slice(self._taken, self._taken + count)
+        with suppress(ValueError):
+            if self.peek().strip():
+                rows = np.loadtxt(self._lines[part], ndmin=2, comments=None)
+                if rows.shape == (count, width) and (np.abs(rows) < 1e100).all():
+                    self._taken += count
+                    return rows, self._numbers[part]
+        return np.array([self.numbers(width) for _ in range(count)]), self._numbers[part]
+
+
+def _fortran_number(word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        repaired = _FORTRAN_EXPONENT.sub(lambda match: f"e{match[1] or match[2]}", word)
+        return _fortran_number(repaired) if repaired != word else float("nan")

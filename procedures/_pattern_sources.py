@@ -1,0 +1,167 @@
+"""A pattern file as every job needs it: checked, in its model's frame, and as a far field."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..formats._detect import AnyPattern, open_pattern
+from ..formats._pattern import Frame, with_phase
+from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves, wavenumber
+from ..model._arrays import IntArray, RealArray
+from ..model._errors import warn
+from ..model._files import is_hdf5
+from ..model._grid import unit_vectors
+from ..processing import TransformSettings, expand, expand_far_field, translate
+from ..processing._diagnosis import diagnose_far_field
+from ..processing._harmonics import Resolution
+from ..processing._rotation import rotate
+from ..processing._sampled_figures import sampled_power_w
+
+_SAME_ANGLE_DEG = 1e-4
+# A file does not say how large its antenna is, only that it lies within the sphere.
+_FILLED_SHARE = 0.99
+
+
+def load_pattern(
+    path: Path,
+    *,
+    frequency_hz: Sequence[float] | None = None,
+    request: str | None = None,
+    own_frame: bool = False,
+    keep_near: bool = False,
+) -> AnyPattern:
+    """A near field that states its radius becomes a far field, unless `keep_near`."""
+    if is_hdf5(path):
+        raise InputError(f"{path} is a run. Get its far field with `rangekit transform` first.")
+    pattern = open_pattern(path, frequency_hz, request)
+    if pattern.radius_m is not None:
+        near = f"{path} holds a near field at a radius of {pattern.radius_m:g} m."
+        if keep_near:
+            frame = "" if pattern.frame.is_global else f", in its own frame with {pattern.frame}"
+            warn(f"{near} It is used as it stands{frame}; `rangekit transform` gives a far field.")
+            return pattern
+        pattern = _radiated(path, pattern, pattern.radius_m)
+        warn(f"{near} It was transformed to the far field, as read by an ideal probe.")
+    if own_frame or pattern.frame.is_global:
+        return replace(pattern, frame=Frame())
+    placed = _placed(path, pattern)
+    warn(
+        f"{path} has a frame of its own, with {pattern.frame}. The pattern was moved into the "
+        "model's global frame; `rangekit convert --own-frame` leaves it in its own."
+    )
+    return replace(pattern, values=placed, frame=Frame())
+
+
+def load_antenna(path: Path) -> SphericalWaves:
+    """The waves of a file that must cover the sphere."""
+    return as_waves(path, with_phase(path, load_pattern(path)).values)
+
+
+def _radiated(path: Path, near: AnyPattern, radius_m: float) -> AnyPattern:
+    field = with_phase(path, near).values
+    if not (isinstance(field, SphericalField) and covers_sphere(field.grid)):
+        raise InputError(
+            f"{path} holds a near field on part of a sphere, which gives no far field by itself. "
+            "Export the whole sphere, or use `rangekit transform --truncation`."
+        )
+    require_no_missing_ring(path, field)
+    settings = TransformSettings(radius_m=radius_m, min_sphere_m=_FILLED_SHARE * radius_m)
+    expansion = expand(field, settings, check=False)
+    for message in diagnose_far_field(expand_far_field(field)):
+        warn(f"{path}: {message}")
+    return replace(near, values=expansion.waves, radius_m=None)
+
+
+def _placed(path: Path, pattern: AnyPattern) -> SphericalField | SphericalWaves:
+    values, frame = pattern.values, pattern.frame
+    if isinstance(values, SphericalField):
+        can_resample = pattern.has_phase and covers_sphere(values.grid)
+        if not frame.is_turned:
+            moved = _moved(values, frame.origin_m) if pattern.has_phase else values
+            # Far from the origin, the phase turns faster than the file's step can follow.
+            if not (can_resample and diagnose_far_field(expand_far_field(moved))):
+                return moved
+        elif not can_resample:
+            raise InputError(
+                f"{path} has a frame of its own, with {frame}, and only a whole sphere with phase "
+                "can be turned. Give --own-frame to `rangekit convert` or `export`."
+            )
+    waves = as_waves(path, values)
+    if frame.is_turned:
+        waves = rotate(waves, frame.axes)
+    return translate(waves, frame.origin_m.tolist()) if frame.origin_m.any() else waves
+
+
+def _moved(far: SphericalField, shift_m: RealArray) -> SphericalField:
+    along_m = unit_vectors(far.grid.theta_deg[:, None], far.grid.phi_deg)[0] @ shift_m
+    turn = np.exp(1j * wavenumber(far.frequency_hz)[:, None, None] * along_m)
+    return replace(far, e_theta=far.e_theta * turn, e_phi=far.e_phi * turn)
+
+
+def covers_sphere(grid: SphericalGrid) -> bool:
+    if not (grid.has_full_rings and min(grid.shape) > 2 and grid.theta_step_deg <= 90):
+        return False
+    try:
+        return not Resolution.of(grid).is_truncated
+    except InputError:
+        return False
+
+
+def require_no_missing_ring(path: Path, field: SphericalField) -> None:
+    """Raise if the θ steps are equal but for holes, which would quietly lower the order."""
+    theta = field.grid.theta_deg
+    if len(theta) > 2:
+        steps = np.diff(theta) / np.diff(theta).min()
+        if np.abs(steps - steps.round()).max() < 0.02 and steps.max() > 1.5:
+            raise InputError(
+                f"{path} has a gap in θ: no rings between {theta[steps.argmax()]:g}° and "
+                f"{theta[steps.argmax() + 1]:g}°. Measure or export the missing rings."
+            )
+
+
+def as_waves(path: Path, pattern: SphericalField | SphericalWaves) -> SphericalWaves:
+    if isinstance(pattern, SphericalWaves):
+        return pattern
+    require_no_missing_ring(path, pattern)
+    waves = expand_far_field(pattern)
+    for message in diagnose_far_field(waves):
+        warn(f"{path}: {message}")
+    return waves
+
+
+def radiated_power_w(path: Path, pattern: AnyPattern) -> RealArray | None:
+    """Integrated over the sphere, else as the file states it, else over the rings that it has."""
+    values = pattern.values
+    if isinstance(values, SphericalWaves):
+        return values.radiated_power_w
+    is_whole = covers_sphere(values.grid)
+    if is_whole and pattern.has_phase:
+        return as_waves(path, values).radiated_power_w
+    if "directivity" in pattern.power_w:
+        return pattern.power_w["directivity"]
+    require_no_missing_ring(path, values)
+    power_w = sampled_power_w(values)
+    if power_w is not None and not is_whole:
+        low, high = values.grid.theta_deg[[0, -1]]
+        warn(
+            f"{path} covers θ = {low:g}° to {high:g}° only. Its directivity and power hold only "
+            "if nothing is radiated elsewhere."
+        )
+    return power_w
+
+
+def _places(wanted: RealArray, available: RealArray) -> IntArray | None:
+    places = np.searchsorted(available, wanted - _SAME_ANGLE_DEG).clip(max=len(available) - 1)
+    return places if np.abs(available[places] - wanted).max() <= _SAME_ANGLE_DEG else None
+
+
+def part_on(field: SphericalField, grid: SphericalGrid) -> SphericalField | None:
+    """The field's own samples on `grid`, if it has them all."""
+    rings = _places(grid.theta_deg, field.grid.theta_deg)
+    columns = _places(grid.phi_deg, field.grid.phi_deg)
+    if rings is None or columns is None:
+        return None
+    e_theta, e_phi = (values[:, rings][:, :, columns] for values in (field.e_theta, field.e_phi))
+    return SphericalField(field.frequency_hz, grid, e_theta, e_phi)
