@@ -6,8 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from ..model import FREE_SPACE_IMPEDANCE_OHM, SPEED_OF_LIGHT_M_S, Dipoles, InputError, wavenumber
-from ..model._arrays import ComplexArray, RealArray
+from ..model import (
+    FREE_SPACE_IMPEDANCE_OHM,
+    SPEED_OF_LIGHT_M_S,
+    Dipoles,
+    InputError,
+    SphericalGrid,
+    wavenumber,
+)
+from ..model._arrays import BoolArray, ComplexArray, RealArray
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,52 @@ class DipoleAntenna:
         dipoles = self._weights(frequency_hz)
         scale = 4j * np.pi / (FREE_SPACE_IMPEDANCE_OHM * wavenumber(dipoles.frequency_hz))
         return replace(dipoles, moment_a_m=dipoles.moment_a_m * scale[:, None, None])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TabulatedAntenna(DipoleAntenna):
+    """Dipoles whose moments are listed at some rising frequencies, and blended between them.
+
+    Outside that band it radiates nothing.
+    """
+
+    table: Dipoles
+
+    @classmethod
+    def listed(cls, table: Dipoles) -> Self:
+        delay_s = np.zeros(len(table.position_m))
+        return cls(table.position_m, table.moment_a_m[0], delay_s, table=table)
+
+    def covers(self, frequency_hz: RealArray) -> BoolArray:
+        low_hz, high_hz = self.table.frequency_hz[[0, -1]]
+        return np.abs(frequency_hz - frequency_hz.clip(low_hz, high_hz)) <= 1e-5 * frequency_hz
+
+    def _weights(self, frequency_hz: RealArray) -> Dipoles:
+        known_hz, known = self.table.frequency_hz, self.table.moment_a_m
+        place = np.interp(frequency_hz, known_hz, np.arange(len(known_hz)))
+        low, high = known[np.floor(place).astype(int)], known[np.ceil(place).astype(int)]
+        part = (place % 1)[:, None, None]
+        # A feed's delay turns every phase; blending across it would lose amplitude.
+        turn = np.angle((low.conj() * high).sum(axis=(1, 2), keepdims=True))
+        moment = ((1 - part) * low + part * high * np.exp(-1j * turn)) * np.exp(1j * part * turn)
+        return Dipoles(frequency_hz, self.position_m, moment)
+
+    def fed_with_one_watt(self, frequency_hz: RealArray) -> Dipoles:
+        dipoles = self._weights(frequency_hz)
+        scale = np.zeros(len(frequency_hz))
+        for index in np.flatnonzero(self.covers(dipoles.frequency_hz)):
+            scale[index] = _far_power_w(dipoles.select(slice(index, index + 1))) ** -0.5
+        return replace(dipoles, moment_a_m=dipoles.moment_a_m * scale[:, None, None])
+
+
+def _far_power_w(dipoles: Dipoles) -> float:
+    """One frequency's power from its far field: thousands of dipoles have too many pairs."""
+    size = wavenumber(dipoles.frequency_hz[0]) * np.linalg.norm(dipoles.position_m, axis=1).max()
+    rings = int(size + 3 * np.cbrt(size)) + 4
+    cosines, weights = np.polynomial.legendre.leggauss(rings)
+    grid = SphericalGrid(np.degrees(np.arccos(-cosines)), np.arange(2 * rings) * 180 / rings)
+    mean_square = (dipoles.far_field(grid).magnitude[0] ** 2).mean(axis=1)
+    return float(np.pi / FREE_SPACE_IMPEDANCE_OHM * weights @ mean_square)
 
 
 def tilted_dipole(tilt_deg: float = 0.0) -> DipoleAntenna:
