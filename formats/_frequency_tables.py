@@ -101,8 +101,12 @@ def read_frequency_table(
     places = {name: only(sheet, name, at) for name, at in frequencies(sheet.headings).items()}
     place = _value_column(sheet, kind, column, taken=list(places.values()))
     *edges, values = sheet.numbers([*places.values(), place], [place] * (kind == "limit")).T
+    if np.isnan(values).all():
+        raise InputError(f"{path} has no values under {sheet.headings[place].text!r}. Add them.")
     edges = [converted(sheet, *at, edge) for at, edge in zip(places.items(), edges, strict=True)]
     heading = sheet.headings[place]
+    if heading.unit not in _KINDS[kind].units:
+        raise InputError(f"{path} is in the wrong unit. Give it as {_KINDS[kind].heading!r}.")
     our_unit, add_db = _KINDS[kind].units[heading.unit]
     if unit is not None and key(unit) != key(our_unit):
         raise InputError(f"{path} is in {our_unit}, but {unit} is needed. Give a table in {unit}.")
@@ -185,7 +189,7 @@ def _sorted(sheet: Sheet, edges: list[RealArray], values: RealArray) -> tuple[Re
         row = int(clash.argmax())
         raise InputError(
             f"{sheet.path}: lines {sheet.line[first[group[row]]]} and {sheet.line[row]} give "
-            f"different values at {format_frequency(frequency_hz[group[row]], 10)}. Remove the wrong one."
+            f"different values at {format_frequency(frequency_hz[group[row]], 10)}. Remove one."
         )
     return frequency_hz, values[first]
 
@@ -206,7 +210,12 @@ def _limit_line(
         start, stop = edges
         gaps = np.full(len(values), np.nan)
         return np.c_[start, stop, stop].ravel()[:-1], np.c_[values, values, gaps].ravel()[:-1]
-    frequency_hz = edges[0]
+    frequency_hz, known = edges[0], np.pad(~np.isnan(values), 1)
+    if len(values) > 1 and (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        raise InputError(
+            f"{sheet.path}, line {sheet.line[alone.argmax()]}: this corner joins no other, since "
+            "an empty limit makes a gap. Fill in the limit beside it."
+        )
     if frequency_hz[0] > frequency_hz[-1] and (np.diff(frequency_hz) <= 0).all():
         return frequency_hz[::-1], values[::-1]
     backward = (np.diff(frequency_hz) < 0) & ~np.isnan(np.diff(values))

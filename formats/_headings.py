@@ -11,6 +11,7 @@ from ..model._units import _UNITS
 _SPELLINGS = str.maketrans(
     {"μ": "u", "θ": "theta", "ϑ": "theta", "φ": "phi", "°": " deg", "ω": "ohm", "â": ""}
 )
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _LENGTHS = {"um": 1e-6, "inch": 0.0254, "inches": 0.0254, "feet": 0.3048, "km": 1e3} | {
     prefix + word: scale
     for prefix, scale in (("", 1), ("centi", 1e-2), ("milli", 1e-3))
@@ -58,6 +59,12 @@ def is_unit(text: str) -> bool:
     return key(text) in _KNOWN or key(text).startswith("db")
 
 
+def unit_ratio(unit: str, other: str) -> float:
+    """How many of `other` one `unit` is. NaN if they measure different things."""
+    ratios = (sizes[unit] / sizes[other] for sizes in SCALES.values() if {unit, other} <= {*sizes})
+    return 1.0 if unit == other else next(ratios, math.nan)
+
+
 @dataclass(frozen=True)
 class Heading:
     """`name` and `unit` are keys. `remark` is what stands in final brackets and is no unit."""
@@ -69,7 +76,7 @@ class Heading:
 
     @classmethod
     def parse(cls, text: str, unit_below: str = "") -> "Heading":
-        text = text.strip(' \t"#%')[:200]
+        text = text.strip(' \t"#%')[:200].translate(_WIDE_BRACKETS)
         name, unit, remark = _split(text)
         units = [unit, key(unit_below)]
         if unit:  # As in "x_m (m)".

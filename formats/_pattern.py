@@ -29,8 +29,9 @@ class Frame:
 
     @classmethod
     def of(cls, path: Path, origin_m: RealArray, x: RealArray, z: RealArray) -> Self:
+        x, z = (axis / max(np.abs(axis).max(), 1e-100) for axis in (x, z))
         y = np.cross(z, x)
-        if np.linalg.norm(y) <= 1e-6 * np.linalg.norm(x) * np.linalg.norm(z):
+        if np.linalg.norm(y) <= 1e-6:
             raise InputError(f"{path} has axes that are zero or parallel. Export it again.")
         axes = np.stack([np.cross(y, z), y, z], axis=1)
         return cls(origin_m, axes / np.linalg.norm(axes, axis=0))

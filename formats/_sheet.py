@@ -2,14 +2,17 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..model import InputError
 from ..model._arrays import RealArray
-from ._headings import Heading, is_unit, key
+from ._headings import Heading, is_unit, key, unit_ratio
 from ._text import read_text
 
 _DELIMITERS = ("\t", ";", ",", "|", None)
@@ -19,6 +22,11 @@ _LONGEST_HEADER = 20_000
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0¡¿]+[!?]|#{3,})\"?(\s*[,;|]|\s+[-+.\d])")
 _LIKE_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*([eE][-+−]?\d+)?\s*")
+_SURELY_DECIMAL = re.compile(r"[.,](\d{1,2}(?!\d)|\d{4}|\d{3}[eE])|(?<!\d)(0|\d{4,20})[.,]\d")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_NUMBER_AND_UNIT = re.compile(
+    r"([-+]?(?:[0-9]{1,3}(?: [0-9]{3})+|[0-9]+)(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?) *(\D*)"
+)
 _BLANK = {"", "-", "--", "–", "—", "nan", "n/a", "na", "none"}
 _PADDING = ' \t\xa0,;|"'
 
@@ -41,16 +49,17 @@ class Sheet:
             for index in range(first, len(lines))
             if (line := lines[index].strip(_PADDING))
             and (line[0] != "#" or _SPREADSHEET_ERROR.match(line))
+            and (line[-1].isalnum() or key(line) or line[0] == "#")
             and not (line[0].isalpha() and key(line) in repeated)
         ]
         if not kept:
             raise InputError(f"{path} has a header but no rows. Export it again.")
         self.line = np.array(kept) + 1
         self._rows = [lines[index].replace("−", "-").replace("\xa0", " ") for index in kept]
-        self._may_have_commas = self._delimiter != ","
+        self._is_comma_separated = self._delimiter == ","
         if any('"' in row for row in self._rows):
             self._rows = ["\t".join(_cells(row, self._delimiter)) for row in self._rows]
-            self._delimiter, self._may_have_commas = "\t", True
+            self._delimiter = "\t"
         self._require_no_wide_rows()
 
     def _require_no_wide_rows(self) -> None:
@@ -70,48 +79,90 @@ class Sheet:
 
     def numbers(self, positions: Sequence[int], may_be_blank: Sequence[int] = ()) -> RealArray:
         """Finite numbers (row, column); NaN for an empty cell in a column that may have them."""
-        rows = self._with_decimal_points(positions) if self._may_have_commas else self._rows
-        try:
+        if self._delimiter != ",":
+            self._require_one_decimal_sign(positions)
+        rows = self._rows if self._delimiter == "," else self._with_decimal_points(positions)
+        with suppress(ValueError):
             table = np.loadtxt(
                 rows, delimiter=self._delimiter, usecols=positions, ndmin=2, comments=None
             )
             if len(table) == len(rows) and (np.abs(table) < 1e100).all():
                 return table
-        except ValueError:
-            pass
-        table = np.empty((len(rows), len(positions)))
-        for index, row in enumerate(rows):
-            cells = row.split(self._delimiter)
-            for column, position in enumerate(positions):
-                cell = cells[position].strip() if position < len(cells) else ""
-                blank = position in may_be_blank and cell.lower() in _BLANK
-                table[index, column] = np.nan if blank else self._number(cell, index, position)
-        return table
+        columns = [self._column(rows, at, at in may_be_blank) for at in positions]
+        return np.array(columns).T
 
-    def _number(self, cell: str, row: int, position: int) -> float:
-        try:
-            if cell.isascii() and "_" not in cell and abs(float(cell)) < 1e100:
-                return float(cell)
-        except ValueError:
-            pass
-        found = f"is {cell[:40]!r}, not a finite number" if cell else "is empty"
-        raise InputError(
-            f"{self.path}, line {self.line[row]}: {self.headings[position].text} {found}. "
-            "Correct it, or measure that point again."
-        )
+    def _column(self, rows: list[str], position: int, may_be_blank: bool) -> list[float]:
+        """The slow way, which names a bad cell, and takes units in the cells."""
+        heading, numbers = self.headings[position], []
+        for row, line in zip(rows, self.line.tolist(), strict=True):
+            cell = "".join(row.split(self._delimiter)[position : position + 1]).strip()
+            if may_be_blank and cell.lower() in _BLANK:
+                numbers.append(np.nan)
+                continue
+            number, unit = _number_and_unit(cell)
+            if not numbers and not heading.unit and is_unit(unit):
+                self.headings[position] = replace(heading, unit=unit)
+            # Where only the cells have units, each needs one.
+            number *= unit_ratio(unit or heading.unit, self.headings[position].unit)
+            if not abs(number) < 1e100:
+                found = f"is {cell[:40]!r}, not a finite number" if cell else "is empty"
+                raise InputError(
+                    f"{self.path}, line {line}: {heading.text} {found}"
+                    f"{' in its unit' * bool(unit or self.headings[position] != heading)}. "
+                    "Correct it, or measure that point again."
+                )
+            numbers.append(number)
+        return numbers
 
     def _with_decimal_points(self, positions: Sequence[int]) -> list[str]:
-        if not any("," in row for row in self._rows):
-            return self._rows
         body = "\n".join(self._rows)
-        if "." in body and _LIKE_THOUSANDS.search(body):
-            numbers = " ".join(cell for position in positions for cell in self.texts(position))
-            if "." in numbers and "," in numbers and _LIKE_THOUSANDS.search(numbers):
+        if "," not in body:
+            return self._rows
+        return body.replace(",", "" if self._groups_by_commas(positions) else ".").split("\n")
+
+    def _groups_by_commas(self, positions: Sequence[int]) -> bool:
+        """As an English spreadsheet saves "1,000" beside 0.5."""
+        if not self._is_comma_separated:
+            return False
+        cells = [cell for position in positions for cell in self.texts(position)]
+        grouped = all(_GROUPED.fullmatch(cell) for cell in cells if "," in cell)
+        return grouped and any("." in cell or cell.count(",") > 1 for cell in cells)
+
+    def _require_one_decimal_sign(self, positions: Sequence[int]) -> None:
+        """1,250 and 1.250 are each a thousand times more in some countries than in others."""
+        body = "\n".join(self._rows)
+        marks = {mark for mark in ".," if mark in body}
+        is_plain = marks == {"."} and (self._is_comma_separated or self._delimiter is None)
+        if is_plain or (len(marks) == 1 and _SURELY_DECIMAL.search(body[:100_000])):
+            return
+        if not _LIKE_THOUSANDS.search(body) or self._groups_by_commas(positions):
+            return
+        columns = [self.texts(position) for position in positions]
+        numbers = " ".join(cell for column in columns for cell in column)
+        is_mixed = "." in numbers and "," in numbers
+        if not is_mixed and _SURELY_DECIMAL.search(numbers):
+            return
+        for column in columns:
+            doubtful = [row for row, cell in enumerate(column) if _LIKE_THOUSANDS.search(cell)]
+            has_whole = any(cell.isdigit() and len(cell) > 1 for cell in column)
+            if doubtful and (is_mixed or has_whole or self._is_comma_separated):
+                why = "both points and commas in its numbers" if is_mixed else "no other decimals"
                 raise InputError(
-                    f"{self.path} has both points and commas in its numbers, so either could be "
-                    "the decimal sign. Save it without thousands separators."
+                    f"{self.path} has {why}, so {column[doubtful[0]]!r} on line "
+                    f"{self.line[doubtful[0]]} could have a decimal sign or a thousands separator. "
+                    "Save it without thousands separators, or with more decimals."
                 )
-        return body.replace(",", ".").split("\n")
+
+
+def _number_and_unit(cell: str) -> tuple[float, str]:
+    """NaN if the cell is no number."""
+    with suppress(ValueError):
+        if "_" not in cell:
+            return float(cell), ""
+    match = _NUMBER_AND_UNIT.fullmatch(unicodedata.normalize("NFKC", cell[:100]))
+    if not match or (match[2] and not is_unit(match[2])):
+        return np.nan, ""
+    return float(match[1].replace(" ", "")), key(match[2])
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
@@ -128,9 +179,10 @@ def _names(line: str, delimiter: str | None) -> list[str]:
     line = line.lstrip("#%/! ") if delimiter is None else line
     if delimiter is not None or '"' in line:
         return _cells(line, delimiter)
-    if len(names := re.split(r"\s{2,}(?![\s(\[])", line.strip())) > 1:
-        return names
-    return re.split(r"\s+(?![\s(\[])", line.strip())
+    # A name may hold single spaces where wider gaps part the names. A bracket starts no name.
+    line = re.sub(r"\s{2,}", "  ", line.strip())
+    names = re.split(r"  (?![(\[])", line)
+    return names if len(names) > 1 else re.split(r"\s(?![\s(\[])", line)
 
 
 def _headings(line: str, below: str, delimiter: str | None) -> tuple[list[Heading], bool]:

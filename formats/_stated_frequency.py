@@ -10,7 +10,7 @@ from ..model import InputError, parse_quantity
 from ..model._arrays import RealArray
 from ..model._fields import placeholder_frequencies
 
-_NUMBER = r"(\d+\.?\d*(?:e[+-]?\d{1,3})?)"
+_NUMBER = r"(\d+(?:\.\d*)?(?:e[+-]?\d{1,3})?)"
 _UNIT = r"([kmgt]?hz)"
 _UNIT_FIRST = re.compile(rf"freq\w*\s*[\[(]{_UNIT}[\])]\s*[:=]?\s*{_NUMBER}", re.IGNORECASE)
 _UNIT_LAST = re.compile(rf"freq\w*\s*[:=]?\s*{_NUMBER}\s*{_UNIT}", re.IGNORECASE)
@@ -18,6 +18,7 @@ _UNIT_LAST = re.compile(rf"freq\w*\s*[:=]?\s*{_NUMBER}\s*{_UNIT}", re.IGNORECASE
 
 def stated_frequency(text: str) -> float | None:
     """From `Freq [GHz]: 1.0` (GRASP) or `Frequency = 1.0E+009 Hz` (FEKO)."""
+    text = " ".join(text.split())[:2000]
     if match := _UNIT_FIRST.search(text):
         return parse_quantity(match[2] + match[1], "frequency") or None
     if match := _UNIT_LAST.search(text):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..model import InputError
 from ..model._arrays import ComplexArray, IntArray, RealArray
-from ._headings import AMPLITUDE_SCALES, SCALES, Heading, key
+from ._headings import AMPLITUDE_SCALES, SCALES, Heading, key, words
 from ._pattern import ISOTROPIC_V2_W
 from ._sheet import Sheet
 from ._text import writing
@@ -142,6 +142,8 @@ def find_column(headings: list[Heading], name: str, others: Sequence[str] = ()) 
                 if rest in units or (unit and rest == heading.remark):
                     heading = headings[place] = replace(heading, name=start, unit=rest)
                     break
+        if words(heading.text) == words(name):
+            heading = headings[place] = replace(heading, name=stem, unit=unit)
         unit_alone = stem == "frequency" and not heading.name and heading.unit in units
         if heading.name in stems or unit_alone:
             found.append(place)

@@ -30,6 +30,16 @@ ROWS = rows_at(range(0, 181, 30), range(0, 360, 30))
 CLEAN = "\n".join([HEADER, *ROWS]) + "\n"
 
 
+def in_decibels(row):
+    frequency, theta, phi, *parts = map(float, row.split(","))
+    pair = np.array(parts).view(complex)
+    polar = np.c_[20 * np.log10(abs(pair)), np.angle(pair, deg=True)].ravel()
+    return ";".join(map(str, [frequency / 1e6, theta, phi, *polar])).replace(".", ",")
+
+
+POLAR = "Freq;θ;φ;Eθ amplitude;Eθ phase;Eφ amplitude;Eφ phase\nMHz;°;°;dB;°;dB;°\n"
+
+
 def read(tmp_path, content, name="field.csv"):
     path = tmp_path / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -51,6 +61,7 @@ def read(tmp_path, content, name="field.csv"):
         "\n".join([HEADER, *rows_at(range(0, 181, 30), range(-180, 181, 30))]),
         "\n".join([HEADER, *rows_at(range(-180, 181, 30), range(0, 180, 30))]),
         "\n".join([HEADER, *rows_at(range(0, 360, 30), range(0, 180, 30))]),
+        POLAR + "\n".join(map(in_decibels, ROWS)),
     ],
     ids=[
         "clean",
@@ -65,6 +76,7 @@ def read(tmp_path, content, name="field.csv"):
         "phi-from-minus-180",
         "theta-through-pole",
         "theta-to-360",
+        "decibels-units-row",
     ],
 )
 def test_ways_of_saving_the_same_field(tmp_path, content):
@@ -124,3 +136,12 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(InputError, match="midway"):
         write_field_csv(tmp_path / "f.csv", parts())
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_unit_vectors_that_turn_back_at_the_pole_are_noticed(tmp_path):
+    rows = rows_at(range(0, 181, 10), range(0, 180, 30))
+    for row in rows_at(range(10, 181, 10), range(180, 360, 30)):
+        frequency, theta, phi, parts = row.split(",", 3)
+        rows += [f"{frequency},-{theta},{int(phi) - 180},{parts}"] * (theta != "180")
+    with pytest.raises(InputError, match="changes sign where θ passes the pole"):
+        read(tmp_path, "\n".join([HEADER, *rows]))

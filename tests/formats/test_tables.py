@@ -29,6 +29,9 @@ def saved(tmp_path):
         "Frequency;X\n\n[GHz];[mm]\n2.4;250",
         "# Frequency (GHz) x (mm)\n2.4 250",
         '"Frequency, GHz","x_m (m)",Note\n"2,4","0,25","a, b"',
+        'f (MHz),x (m)\n"2,400",0.25',
+        "f (MHz);x (m)\n-----\n2 400;0,25",
+        "Frequency,x (m)\n2.4 GHz,25 cm",
         "Frequency,x (m)\n2400000000,.25",
     ],
 )
@@ -93,6 +96,10 @@ def test_kinds_of_table(saved, kind, heading, cell, value, unit):
     ("kind", "text", "message"),
     [
         ("loss", "Frequency,Loss (dB)\n30,1", "does not say its unit"),
+        ("gain", "f_mhz;Gain (dBi)\n800;4\n1.000;6", "'1.000' on line 3 could have"),
+        ("gain", 'f_mhz,Gain (dBi)\n"1,000",4\n"2,000",6', "thousands separator"),
+        ("gain", "Frequency,Gain (dBi)\n1 GHz,4\n1500,6", "line 3"),
+        ("limit", "f_mhz,Limit (dBuV)\n30,\n50,1", "line 3: this corner joins no other"),
         ("loss", "f_mhz,Loss (dB)\n30,-1", "would be a gain"),
         ("loss", "f_mhz,Loss (dB/m)\n30,1", "no fitting column"),
         ("loss", "f_mhz,Gain (dB)\n30,1", "no fitting column"),
