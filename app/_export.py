@@ -16,7 +16,7 @@ from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
 from ..model._arrays import RealArray
 from ..model._files import is_hdf5, require_writable
 from ..procedures import load_measurement
-from ..procedures._pattern_files import require_no_input
+from ..procedures._pattern_files import require_no_input, warn_if_numbered
 from ..procedures._pattern_levels import at_level, rows_at, samples_of
 from ..procedures._pattern_sources import load_pattern
 
@@ -80,6 +80,7 @@ def export_pattern(
 
     if is_table:
         write_decibel_csv(out, sweep(), components)
+        warn_if_numbered(path, out, known_hz)
     else:
         from ._pictures import draw_pattern
 

@@ -19,7 +19,7 @@ from ._text import writing
 
 _SYNONYMS = {
     "frequency": ("freq", "f", "frequenz", "fréquence", "frequence", "frequencies"),
-    "radius": ("r", "rad", "range", "distance", "scanradius", "proberadius"),
+    "radius": ("r", "range", "distance", "scanradius", "proberadius", "measurementradius"),
     "theta": ("th",),
     "phi": ("ph",),
     "etheta": ("eth", "et"),
@@ -178,7 +178,7 @@ def only(sheet: Sheet, name: str, places: list[int]) -> int:
 def converted(sheet: Sheet, name: str, place: int, values: RealArray) -> RealArray:
     """`values` in the unit that ends `name`."""
     heading, (_, unit) = sheet.headings[place], _stem_and_unit(name)
-    scales = SCALES.get(unit, {unit: 1.0})
+    scales = SCALES.get(unit, dict.fromkeys([unit, "db"] if unit == "dbi" else [unit], 1.0))
     if not unit or (not heading.unit and _needs_no_unit(unit, values)):
         return values
     if heading.unit not in scales:

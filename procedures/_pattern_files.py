@@ -10,6 +10,7 @@ from ..formats._components import Components
 from ..formats._detect import output_format
 from ..formats._pattern import Pattern, with_phase
 from ..model import InputError, SphericalField
+from ..model._arrays import RealArray
 from ..model._errors import warn
 from ..model._fields import are_placeholders
 from ..model._files import is_hdf5, require_writable
@@ -108,8 +109,12 @@ def convert(
         write_sph(out, [as_waves(source, values)])
     else:
         write_fields(out, samples_of(source, pattern, step_deg), components)
-    if are_placeholders(values.frequency_hz):
+    warn_if_numbered(source, out, values.frequency_hz)
+
+
+def warn_if_numbered(source: Path, out: Path, frequency_hz: RealArray) -> None:
+    if are_placeholders(frequency_hz):
         warn(
-            f"{source} states no frequency, so {out} numbers its {len(values.frequency_hz)} "
-            "pattern(s) 1 Hz, 2 Hz and so on. Give the real ones with --frequency."
+            f"{source} states no frequency, so {out} numbers its {len(frequency_hz)} pattern(s) "
+            "1 Hz, 2 Hz and so on. Give the real ones with `rangekit convert --frequency`."
         )

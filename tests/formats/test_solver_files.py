@@ -13,7 +13,7 @@ from rangekit.model import Dipoles, InputError, RangekitWarning, SphericalGrid
 from rangekit.model._grid import unit_vectors
 from rangekit.procedures import compare, convert, file_figures, load_measurement
 from rangekit.procedures._probe import resolve_probe
-from support import SAMPLES, cloud, needs_samples, up_to, worst_error_db
+from support import SAMPLES, cloud, examples, needs_samples, up_to, worst_error_db
 
 ANTENNA = cloud([1e9, 1.5e9], 0.05)
 SPHERE = SphericalGrid.regular(15)
@@ -268,3 +268,7 @@ def test_cst_s_own_file():
     figures = file_figures(SAMPLES / "ffs/CircWG_origin.ffs")
     assert [row.frequency_hz for row in figures] == pytest.approx(np.linspace(1e9, 1.5e9, 6))
     assert figures[0].radiated_power_w == pytest.approx(0.4862, rel=3e-3)
+
+
+def test_the_manual_s_example(saved):
+    exec(examples("files.md")[0], {})
