@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._demo import run_demo
     from ._interference_report import write_interference_report
     from ._live._host import LivePage
+    from ._export import export_pattern
     from ._pymeasure import RangeProcedure
     from ._report import write_transform_report
     from ._run_report import write_report
@@ -19,6 +20,10 @@ __all__ = [
     "main",
     "run_demo",
     "write_interference_report",
+    "RangeProcedure",
+    "export_pattern",
+    "main",
+    "run_demo",
     "write_report",
     "write_transform_report",
 ]
@@ -27,6 +32,7 @@ __all__ = [
 _HEAVY = {
     "LivePage": "._live._host",
     "RangeProcedure": "._pymeasure",
+    "export_pattern": "._export",
     "run_demo": "._demo",
     "write_interference_report": "._interference_report",
     "write_report": "._run_report",

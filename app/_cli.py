@@ -39,6 +39,7 @@ for _command in (
     patterns.figures,
     mixed_mode,
     interference,
+    patterns.export,
 ):
     _app.command(_command.__name__.rstrip("_").replace("_", "-"))(guarded(_command))
 

@@ -3,6 +3,8 @@
 from ._cut import read_cut, write_cut
 from ._detect import read_near_field, read_pattern
 from ._echo_lists import read_echo_directions, read_echo_positions
+from ._ffe import write_ffe
+from ._ffs import write_ffs
 from ._field_csv import read_field_csv, write_field_csv
 from ._frequency_tables import read_frequency_table
 from ._sph import read_sph, write_sph
@@ -20,6 +22,8 @@ __all__ = [
     "read_sph",
     "read_touchstone",
     "write_cut",
+    "write_ffe",
+    "write_ffs",
     "write_field_csv",
     "write_sph",
     "write_touchstone",

@@ -32,7 +32,7 @@ _UNITS: dict[Quantity, dict[str, float]] = {
     "power": {"dBm": 1},
     "ratio": {"dB": 1},
 }
-_NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d\s.,]*)")
+_NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d\s.,]*)")
 
 _Frequency = TypeVar("_Frequency", float, RealArray)
 

@@ -11,7 +11,8 @@ from ._jobs import check_procedure, home_station, resume_procedure, run_procedur
 from ._loading import load_measurement
 from ._measurement import Measurement
 from ._outcome import Forecast, Outcome
-from ._pattern_files import convert, file_figures
+from ._pattern_files import convert
+from ._pattern_levels import file_figures
 from ._serving import serve_model
 from ._simulation import exact_far_field
 from ._templates import write_template

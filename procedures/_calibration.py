@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..acquisition import Run, ScanPlan
-from ..formats import read_pattern
 from ..model import InputError, SphericalGrid, SphericalWaves, Sweep, wavenumber
 from ..model._arrays import ComplexArray, IntArray, RealArray
 from ..model._errors import warn
@@ -22,6 +21,7 @@ from ..processing._probes import known_antenna
 from ..processing._settings import orders_for_six_digits
 from ..simulators import DipoleAntenna
 from ..simulators._antennas import tilted_dipole
+from ._pattern_sources import load_antenna
 from ._procedure import ReferenceSection
 from ._record import Setup, frequencies_of, require_complete
 
@@ -80,7 +80,7 @@ def reference_waves(
         grid = SphericalGrid.regular(180 / (orders_for_six_digits(size).max() + 1))
         pattern = reference_dipole(reference).fed_with_one_watt(frequency_hz).far_field(grid)
     else:
-        pattern = read_pattern(folder / reference.pattern)
+        pattern = load_antenna(folder / reference.pattern)
     return known_antenna(pattern, frequency_hz, "reference's pattern")
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ..acquisition import Run
-from ..formats import read_near_field
+from ..formats._detect import open_near_field
 from ..model import Ground, InputError, ScatteredField, SphericalField
 from ..model._files import is_hdf5
 from ..processing import Echoes, TransformSettings
@@ -17,21 +17,10 @@ from ..processing._settings import Method, Truncation, numbers, point
 from ..processing._transform import default_grid
 from ._calibration import refitted
 from ._measurement import Measurement, measurement_of, spherical_setup
+from ._pattern_sources import require_no_missing_ring
 from ._probe import resolve_probe
 from ._record import frequencies_of, require_complete
 from ._treatment import Treatment, from_stored
-
-
-def require_no_missing_ring(path: Path, field: SphericalField) -> None:
-    """Raise if the θ steps are equal but for holes, which would quietly lower the order."""
-    theta = field.grid.theta_deg
-    if len(theta) > 2:
-        steps = np.diff(theta) / np.diff(theta).min()
-        if np.abs(steps - steps.round()).max() < 0.02 and steps.max() > 1.5:
-            raise InputError(
-                f"{path} has a gap in θ: no rings between {theta[steps.argmax()]:g}° and "
-                f"{theta[steps.argmax() + 1]:g}°. Measure or export the missing rings."
-            )
 
 
 def own_ground(source: Path) -> Ground | None:
@@ -41,8 +30,9 @@ def own_ground(source: Path) -> Ground | None:
     return from_stored(spherical_setup(Run(source)).treatment).get("ground")
 
 
-def _near_field_of(path: Path, accept_gaps: bool) -> SphericalField | ScatteredField:
-    near = read_near_field(path, accept_gaps=accept_gaps)
+def _usable(
+    path: Path, near: SphericalField | ScatteredField, accept_gaps: bool
+) -> SphericalField | ScatteredField:
     if isinstance(near, SphericalField):
         try:
             require_no_missing_ring(path, near)
@@ -56,10 +46,13 @@ def _near_field_of(path: Path, accept_gaps: bool) -> SphericalField | ScatteredF
 
 
 def _from_file(path: Path, given: Treatment, probe: str | None, conjugate: bool) -> Measurement:
-    near = _near_field_of(path, given.get("method") == "plane-wave")
+    accept_gaps = given.get("method") == "plane-wave"
+    near, typical_m = open_near_field(path, accept_gaps)
+    near = _usable(path, near, accept_gaps)
     points = near if isinstance(near, ScatteredField) else None
     if points and points.radius_m is not None:
         typical_m = float(np.median(points.radius_m))
+    if typical_m is not None:
         if not np.isclose(given.get("radius_m", typical_m), typical_m, rtol=0.1):
             raise InputError(
                 f"{path} has its own radius_m column, of about {typical_m:.4g} m, and that "

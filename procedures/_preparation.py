@@ -26,6 +26,7 @@ from ..model._fields import MAX_ORDER
 from ..processing._diagnosis import setup_doubts
 from ..processing._feasibility import require_feasible
 from ..simulators import DipoleAntenna
+from ..simulators._antennas import tilted_dipole
 from ._assembly import Placement
 from ._calibration import (
     calibrated,
@@ -39,6 +40,7 @@ from ._connection import Session, connect
 from ._far_files import cut_grid, require_free_space
 from ._link import SIMULATED
 from ._measurement import transform_settings
+from ._pattern_antenna import Arrays, require_band
 from ._probe import resolve_probe, simulated_probe
 from ._procedure import Procedure, ReferenceSection, ScanSection
 from ._record import Setup
@@ -141,12 +143,14 @@ def classical_plan(job: Prepared) -> ScanPlan | None:
     )
 
 
-def antenna_of(procedure: Procedure) -> DipoleAntenna:
+def antenna_of(procedure: Procedure, stored: Arrays | None = None) -> DipoleAntenna:
     """What the simulators measure."""
     reference = procedure.settings.reference
     if reference and reference.pattern == "dipole":
         return reference_dipole(reference)
-    return simulated_antenna(procedure.station)
+    if not procedure.station.is_simulated:
+        return tilted_dipole()
+    return simulated_antenna(procedure.station, procedure.station_folder, stored)
 
 
 def prepare(procedure: Procedure) -> Prepared:
@@ -177,6 +181,7 @@ def prepare(procedure: Procedure) -> Prepared:
         probe=probe.coefficients if probe else None,
     )
     prepared = Prepared(procedure, plan, sweep, setup, antenna_of(procedure))
+    require_band(prepared.antenna, frequency_hz)
     return (
         _as_calibration(prepared, settings.reference) if settings.reference else _as_scan(prepared)
     )

@@ -107,7 +107,7 @@ class GroundSection(Section):
 
 
 class ResultsSection(Section):
-    far_field: Literal["csv", "csv.gz", "cut", "sph", "none"] = "csv"
+    far_field: Literal["csv", "csv.gz", "cut", "sph", "ffs", "ffe", "none"] = "csv"
     step_deg: _Step | None = Field(None, alias="step")
     azimuth_cut_deg: list[Annotated[Angle, Field(ge=0, le=180)]] | None = Field(
         None, alias="azimuth_cut", min_length=2, max_length=2

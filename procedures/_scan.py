@@ -22,6 +22,7 @@ from ._kinds import Kind
 from ._link import SIMULATED
 from ._measurement import measurement_of, transform_settings
 from ._outcome import Outcome, beside, noting_that_it_is_stored
+from ._pattern_antenna import antenna_inputs
 from ._preparation import Prepared, antenna_of, prepare
 from ._procedure import ProcedureSettings, ReferenceSection
 from ._simulation import range_simulators, station_simulators
@@ -48,7 +49,8 @@ def _resume(run: Run, request: Request) -> Outcome:
     procedure = stored_job(run, ProcedureSettings, Station, request.station)
 
     def go_on(one: Sitting) -> None:
-        simulators = partial(range_simulators, procedure.station, antenna_of(procedure))
+        antenna = antenna_of(procedure, run.inputs)
+        simulators = partial(range_simulators, procedure.station, antenna)
         with one.connect(simulators) as instruments:
             one.resume_scan(run, instruments.bench())
 
@@ -101,7 +103,7 @@ def _scan(job: Prepared, out: Path, one: Sitting, **options: Any) -> Run:
             job.sweep,
             bench,
             documents=job.documents,
-            inputs=job.setup.inputs,
+            inputs=job.setup.inputs | antenna_inputs(job.antenna),
             reference_checks=job.reference_checks,
             **options,
         )

@@ -17,7 +17,7 @@ from ..simulators import (
     World,
     end_fire_probe,
 )
-from ..simulators._antennas import ANTENNAS
+from ._pattern_antenna import Arrays, named_antenna, require_band
 from ._positioner_simulators import positioner_simulator
 from ._serving import Simulators
 from ._station import Station, load_station
@@ -28,9 +28,11 @@ _CHANNEL_DELAY_SPREAD_S = 1e-9
 _TOUCHING_M = 1e-3
 
 
-def simulated_antenna(station: Station) -> DipoleAntenna:
+def simulated_antenna(
+    station: Station, folder: Path, stored: Arrays | None = None
+) -> DipoleAntenna:
     scene = station.simulation
-    antenna = ANTENNAS[scene.antenna]()
+    antenna = named_antenna(scene.antenna, folder, stored)
     if scene.dipoles:
         antenna = DipoleAntenna.of(
             [dipole.position_m for dipole in scene.dipoles],
@@ -52,8 +54,10 @@ def exact_far_field(
     station: Path | str, frequency_hz: RealArray, grid: SphericalGrid
 ) -> SphericalField:
     """The far field of a station file's simulated antenna, fed with 1 W, without echoes."""
-    antenna = simulated_antenna(load_station(station))
-    return antenna.fed_with_one_watt(np.array(frequency_hz, float, ndmin=1)).far_field(grid)
+    antenna = simulated_antenna(load_station(station), Path(station).parent)
+    frequency_hz = np.array(frequency_hz, float, ndmin=1)
+    require_band(antenna, frequency_hz)
+    return antenna.fed_with_one_watt(frequency_hz).far_field(grid)
 
 
 def _feeds(station: Station) -> list[Feed]:
@@ -115,4 +119,4 @@ def range_simulators(
 
 
 def station_simulators(station: Station, folder: Path) -> Simulators:
-    return partial(range_simulators, station, simulated_antenna(station))
+    return partial(range_simulators, station, simulated_antenna(station, folder))

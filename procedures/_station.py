@@ -55,7 +55,7 @@ class EchoSection(Section):
 
 
 class SimulationSection(SimulationBase):
-    antenna: Literal["vehicle", "tailgate", "bumper", "array", "dipole"] = "dipole"
+    antenna: str = "dipole"
     dipoles: list[DipoleSection] = Field(default_factory=list)
     echoes: list[EchoSection] = Field(default_factory=list)
     probe_length_m: Coordinate = Field(0.0, alias="probe_length", ge=0)

@@ -90,6 +90,8 @@ def _table(text: str, path: Path | str, wanted: str | None) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Put straight quotes round text and round any "
             'value with a unit, as in "2.4 GHz", and write paths with forward slashes.'
         ) from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} has a number too long or a list too deep. Correct it.") from None
     has_links = any(isinstance(inner, dict) and "address" in inner for inner in table.values())
     found = "procedure" if "station" in table else "station" if has_links else wanted
     if wanted and found != wanted:

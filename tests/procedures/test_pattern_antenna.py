@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rangekit.acquisition._run_writer import RunWriter
+from rangekit.app import export_pattern
 from rangekit.formats import write_ffs
 from rangekit.model import InputError, RangekitWarning, SphericalGrid
 from rangekit.procedures import check_procedure, resume_procedure, run_procedure
@@ -53,3 +54,6 @@ def test_a_run_of_a_file_s_antenna_resumes_without_the_file(tmp_path, monkeypatc
     np.testing.assert_allclose(
         *([row.peak_directivity_dbi for row in rows] for rows in (found, exact)), atol=0.005
     )
+    export_pattern(tmp_path / "run.h5", tmp_path / "far.csv", step_deg=5, frequency_hz=400e6)
+    levels = np.genfromtxt(tmp_path / "far.csv", delimiter=",", names=True)["directivity_dbi"]
+    assert levels.max() == pytest.approx(exact[1].peak_directivity_dbi, abs=0.02)
