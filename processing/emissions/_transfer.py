@@ -1,0 +1,211 @@
+"""A chamber's transfer functions: the receiver's voltage for each unit dipole on the table.
+
+Rinas, Zeichner and Frei, "Measurement Environment Influence Compensation to Reproduce Anechoic
+Chamber Measurements with Near Field Scanning", equations 1 to 3.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...model import SPEED_OF_LIGHT_M_S, InputError, wavenumber
+from ...model._arrays import BoolArray, ComplexArray, RealArray
+from ...model._units import at_frequencies, format_frequency
+from ._radiators import Radiators
+
+POLARISATIONS = ("vertical", "horizontal")
+# A reading this little above the noise is uncertain by about 3 dB.
+NEAR_NOISE_DB = 10.0
+# In wavelengths: the widest step of the grid, the furthest reach beyond it, the highest source.
+_WIDEST_STEP, _FURTHEST, _HIGHEST = 0.26, 0.1, 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TransferFunctions:
+    """Volts for each A·m, on the grid `x_m` × `y_m`, which may be a single position.
+
+    values: (frequency, polarisation, x, y, dipole axis), vertical polarisation first.
+    noise: their standard deviations, of the same shape.
+    height_m: that of the x and y dipoles above the ground plane.
+    antenna_m: where the antenna is, in the coordinates of the board.
+    """
+
+    frequency_hz: RealArray
+    x_m: RealArray
+    y_m: RealArray
+    height_m: float
+    antenna_m: RealArray
+    values: ComplexArray
+    noise: RealArray
+
+    def __post_init__(self) -> None:
+        for name in ("frequency_hz", "x_m", "y_m", "antenna_m", "noise"):
+            object.__setattr__(self, name, np.array(getattr(self, name), float, ndmin=1))
+        object.__setattr__(self, "values", np.asarray(self.values, complex))
+        axes = self.frequency_hz, self.x_m, self.y_m
+        shape = (len(self.frequency_hz), 2, len(self.x_m), len(self.y_m), 3)
+        if not (
+            self.values.shape == self.noise.shape == shape
+            and self.values.size
+            and self.antenna_m.shape == (3,)
+            and self.height_m > 0
+            and all(np.isfinite(a).all() for a in (*axes, self.antenna_m, self.values, self.noise))
+            and all((np.diff(axis) > 0).all() for axis in axes)
+        ):
+            raise InputError(
+                "Transfer functions need rising frequencies and positions, a height above zero, "
+                "an antenna's x, y and z, and finite values of shape (frequency, 2, x, y, 3)."
+            )
+
+    @property
+    def near_noise(self) -> BoolArray:
+        """Of shape (frequency, polarisation, dipole axis): under 10 dB above it, over the grid."""
+        signal, noise = ((abs(part) ** 2).mean(axis=(2, 3)) for part in (self.values, self.noise))
+        return signal < 10 ** (NEAR_NOISE_DB / 10) * noise
+
+    def at(self, position_m: RealArray, direction: RealArray) -> ComplexArray:
+        """For dipoles (dipole, 3), of shape (frequency, polarisation, dipole)."""
+        shares, travel = self._shares(position_m, direction), self._travel(position_m[:, :2])
+        nodes = self._without_travel(self.values).reshape(len(self.frequency_hz), 2, -1)
+        return (nodes @ shares.T) * travel[:, None]
+
+    def noise_of(
+        self, position_m: RealArray, direction: RealArray, moment_a_m: ComplexArray
+    ) -> RealArray:
+        """What their noise adds to the sum over moments (frequency, dipole), in volts."""
+        weight = (moment_a_m * self._travel(position_m[:, :2])) @ self._shares(
+            position_m, direction
+        )
+        noise = self._without_travel(self.noise).reshape(len(self.frequency_hz), 2, -1)
+        return np.linalg.norm(noise * weight[:, None], axis=-1)
+
+    def require_cover(self, frequency_hz: RealArray) -> None:
+        low, high = self.frequency_hz[[0, -1]]
+        if (outside := (frequency_hz < low * (1 - 1e-7)) | (frequency_hz > high * 1.0000001)).any():
+            raise InputError(
+                f"The transfer functions cover {format_frequency(low)} to "
+                f"{format_frequency(high)}, so there are none "
+                f"{at_frequencies(frequency_hz[outside])}. Narrow the scan's sweep, or measure "
+                "them over a wider one."
+            )
+
+    def resampled(self, frequency_hz: RealArray) -> Self:
+        """At other frequencies within the band. The likely error of that joins the noise."""
+        self.require_cover(frequency_hz)
+        own = self.frequency_hz
+        place = np.interp(frequency_hz, own, np.arange(len(own)))
+        nearest = place.round().astype(int)
+        values, noise = self.values[nearest], self.noise[nearest]
+        if (between := abs(own[nearest] / frequency_hz - 1) > 1e-7).any():
+            # Cables turn the phase by any amount in a step, but turn all of the values alike.
+            turn = np.angle((self.values[1:] * self.values[:-1].conj()).sum(axis=(2, 3, 4)))
+            phase = np.cumsum(np.pad(turn, ((1, 0), (0, 0))), axis=0)[..., None, None, None]
+            slow = self.values * np.exp(-1j * phase)
+            below = place[between].astype(int)
+            share = (place[between] - below).reshape(-1, 1, 1, 1, 1)
+            values[between] = slow[below] * (1 - share) + slow[below + 1] * share
+            bend = abs(np.diff(slow, 2, axis=0)) if len(own) > 2 else 4 * abs(slow[:1])
+            worst = np.maximum(*(bend[np.clip(below - n, 0, len(bend) - 1)] for n in (0, 1)))
+            noise[between] = np.hypot(noise[between], worst * share * (1 - share) / 2)
+        return replace(self, frequency_hz=frequency_hz, values=values, noise=noise)
+
+    def doubts(self, position_m: RealArray) -> list[str]:
+        """Where dipoles at these places ask too much of the interpolation."""
+        x, y, z = position_m.T
+        beyond_m = np.hypot(
+            x - x.clip(*self.x_m[[0, -1]]), y - y.clip(*self.y_m[[0, -1]])
+        ).max()
+        step_m = max(np.diff(axis).max(initial=0) for axis in (self.x_m, self.y_m))
+        cases = (
+            (beyond_m, _FURTHEST, "Sources lie {} mm outside the transfer functions' positions"),
+            (step_m, _WIDEST_STEP, "The transfer functions' positions are {} mm apart"),
+            (z.max(), _HIGHEST, "Sources lie {} mm above the ground plane"),
+        )
+        wavelength_m = SPEED_OF_LIGHT_M_S / self.frequency_hz
+        return [
+            f"{text.format(f'{1e3 * size_m:.3g}')}, too far to follow the chamber's reflections "
+            f"{at_frequencies(self.frequency_hz[late])}. The prediction may be several dB out there."
+            for size_m, most, text in cases
+            if (late := size_m > most * wavelength_m).any()
+        ]
+
+    def _travel(self, place_m: RealArray) -> ComplexArray:
+        """The direct wave (frequency, place). What is left without it varies slowly."""
+        distance = np.hypot(
+            np.linalg.norm(place_m - self.antenna_m[:2], axis=-1), self.antenna_m[2]
+        )
+        return np.exp(-1j * np.multiply.outer(wavenumber(self.frequency_hz), distance)) / distance
+
+    def _without_travel(self, values: ComplexArray) -> ComplexArray:
+        nodes = np.stack(np.meshgrid(self.x_m, self.y_m, indexing="ij"), axis=-1)
+        return values / self._travel(nodes)[:, None, :, :, None]
+
+    def _shares(self, position_m: RealArray, direction: RealArray) -> RealArray:
+        """Of each measured value in each dipole's, of shape (dipole, x × y × axis)."""
+        x, y, z = position_m.T
+        # Close to a conductor, the tangential field grows with height and the normal one does not.
+        lifted = direction * np.column_stack([z, z, np.full(len(z), self.height_m)]) / self.height_m
+        shares = np.einsum("di,dj,da->dija", _spline(self.x_m, x), _spline(self.y_m, y), lifted)
+        return shares.reshape(len(z), -1)
+
+
+def _spline(nodes: RealArray, places: RealArray) -> RealArray:
+    """The weights (place, node) of a cubic spline, which is continued a quarter step at most."""
+    from scipy.interpolate import CubicSpline
+
+    if len(nodes) == 1:
+        return np.ones((len(places), 1))
+    reach = np.diff(nodes).min() / 4
+    return CubicSpline(nodes, np.eye(len(nodes)))(places.clip(nodes[0] - reach, nodes[-1] + reach))
+
+
+def transfer_functions(
+    frequency_hz: RealArray,
+    *,
+    x_m: RealArray,
+    y_m: RealArray,
+    antenna_m: RealArray,
+    radiators: Radiators,
+    monopole_hy_a_m: ComplexArray,
+    dipole_hy_a_m: ComplexArray,
+    voltage_v: ComplexArray,
+    noise_v: RealArray,
+    field_noise_a_m: RealArray | float = 0.0,
+) -> TransferFunctions:
+    """From each radiator's near field (frequency,) and the receiver's voltage, at the same drive.
+
+    `voltage_v` is laid out as `TransferFunctions.values`. The noises are RMS, for each frequency.
+    """
+    frequency_hz = np.array(frequency_hz, float, ndmin=1)
+    radiators.require_small(frequency_hz.max())
+    field = np.column_stack([dipole_hy_a_m, dipole_hy_a_m, monopole_hy_a_m])
+    if not field.all():
+        raise InputError("A radiator's near field is zero. Check the probe, and measure it again.")
+    unit = radiators.dipole_field(frequency_hz), radiators.monopole_field(frequency_hz)
+    moment = (field / np.column_stack([unit[0], *unit]))[:, None, None, None]
+    values = voltage_v / moment
+    doubt = (np.reshape(field_noise_a_m, (-1, 1)) / abs(field))[:, None, None, None]
+    measured = TransferFunctions(
+        frequency_hz=frequency_hz,
+        x_m=x_m,
+        y_m=y_m,
+        height_m=radiators.dipole_height_m,
+        antenna_m=antenna_m,
+        values=values,
+        noise=np.hypot(np.reshape(noise_v, (-1, 1, 1, 1, 1)) / abs(moment), abs(values) * doubt),
+    )
+    return replace(measured, values=measured.values - _feeds(measured, radiators))
+
+
+def _feeds(measured: TransferFunctions, radiators: Radiators) -> ComplexArray:
+    """What the dipole's feed wires added. They nearly cancel, but so do its arms and their image."""
+    nodes = np.stack(np.meshgrid(measured.x_m, measured.y_m, [0.0], indexing="ij"), -1)
+    nodes = nodes.reshape(-1, 3)
+    up = np.tile([0.0, 0.0, 1.0], (len(nodes), 1))
+    added = np.zeros_like(measured.values)
+    for axis in (0, 1):
+        shift = np.eye(3)[axis] * radiators.feed_gap_m / 2
+        pair = measured.at(nodes + shift, up) - measured.at(nodes - shift, up)
+        added[..., axis] = pair.reshape(added.shape[:-1])
+    return added * radiators.feed_moment(measured.frequency_hz).reshape(-1, 1, 1, 1, 1)
