@@ -12,8 +12,8 @@ import numpy as np
 from ...model import InputError, InstrumentError, InstrumentTimeoutError, Spectrum, SpectrumSweep
 from ...model._arrays import RealArray
 from ...model._units import format_frequency
-from .._driver import ScpiDriver
 from .._transport import Transport
+from ..vna._scpi_link import CompoundScpiDriver, joined
 
 Settings = dict[str, str | float]
 
@@ -37,15 +37,11 @@ class Limits:
     most_attenuation_db: float
 
 
-def _line(commands: Collection[str]) -> str:
-    return ";".join(c if c.startswith("*") else f":{c}" for c in commands)
-
-
 def _command(header: str, value: str | float) -> str:
     return f"{header} {value}" if isinstance(value, str) else f"{header} {value:.15g}"
 
 
-class SweptAnalyzer(ScpiDriver):
+class SweptAnalyzer(CompoundScpiDriver):
     """`configure` presets the instrument, so that nothing left on it can alter the levels.
 
     `options` adds to those that it reports, for one that has a feature under another name.
@@ -57,7 +53,7 @@ class SweptAnalyzer(ScpiDriver):
     _status_register: ClassVar[str]
 
     def __init__(self, transport: Transport, name: str, options: Collection[str]) -> None:
-        super().__init__(transport, name)
+        super().__init__(transport, name, compound_queries=True, terminated_blocks=True)
         self._model = self.identify().split(",")[1].strip()
         self._options = {*options, *re.findall(r"[\w-]+", self.ask("*OPT?"))}
         self._sweep: SpectrumSweep | None = None
@@ -188,7 +184,7 @@ class SweptAnalyzer(ScpiDriver):
         }
 
     def _apply(self, commands: Sequence[str]) -> None:
-        self.transport.write(_line(commands))
+        self.transport.write(joined(commands))
         if errors := self._queued_errors():
             for command in commands:  # One at a time, so that the error can name the setting.
                 self.write(command)
@@ -208,13 +204,13 @@ class SweptAnalyzer(ScpiDriver):
     def _sweep_once(self, sweep: SpectrumSweep) -> int:
         """Returns the status condition at the start. Events from before it are discarded."""
         register = self._status_register
-        start = ["*CLS", f"{register}:EVEN?", f"{register}:COND?", "INIT:IMM"]
+        clear, start = f"*CLS;:{register}:EVEN?", f"{register}:COND?;:INIT:IMM"
         if self._allowance_s <= _LONGEST_BLOCKING_S:
-            return int(self._number(self._ask_all([*start, "*OPC?"], self._allowance_s)[1]))
+            return int(self._number(self._ask_all([clear, start, "*OPC?"], self._allowance_s)[1]))
         clock, allowed_s = self.transport.clock, self._allowance_s + self.transport.timeout_s
         deadline_s = clock.now() + allowed_s
         # ABOR ends any sweep that an interrupted call left running.
-        condition = self._ask_all(["ABOR", *start, "*OPC"])[1]
+        condition = self._ask_all([f"ABOR;{clear}", f"{start};*OPC"])[1]
         pause_s = sweep.sweep_time_s or 0.0
         while clock.now() < deadline_s:
             clock.sleep(pause_s)
@@ -228,22 +224,8 @@ class SweptAnalyzer(ScpiDriver):
             "Check that nothing has changed its trigger or sweep settings."
         )
 
-    def _ask_all(self, commands: Sequence[str], duration_s: float = 0.0) -> list[str]:
-        """One exchange, with a reply for each query among the commands."""
-        reply = self.ask_slowly(_line(commands), duration_s)
-        replies = [part.strip() for part in reply.split(";")]
-        if len(replies) != sum("?" in command for command in commands):
-            self.check_errors()
-            raise self.transport.nonsense(reply, "a reply to each query")
-        return replies
-
     def _number(self, reply: str) -> float:
-        try:
-            if math.isfinite(number := float(reply)):
-                return number
-        except ValueError:
-            pass
-        raise self.transport.nonsense(reply, "a number")
+        return self._numbers([reply])[0]
 
     def _require_settings(self, wanted: Settings, state: Mapping[str, str]) -> None:
         for header, value in wanted.items():

@@ -83,8 +83,8 @@ class RohdeSchwarzFsw(SweptAnalyzer):
 
     def _read_trace(self, sweep: SpectrumSweep) -> tuple[RealArray, RealArray]:
         axis = [] if self._is_first_fsv else ["TRAC:X? TRACE1"]
-        replies = self._ask_all(["FORM ASC", "TRAC? TRACE1", *axis])
-        power_dbm, *frequency_hz = (np.array([*map(self._number, r.split(","))]) for r in replies)
+        replies = self._ask_all(["FORM ASC;:TRAC? TRACE1", *axis])
+        power_dbm, *frequency_hz = (np.array(self._numbers(r.split(","))) for r in replies)
         if not frequency_hz:
             return np.linspace(sweep.start_hz, sweep.stop_hz, len(power_dbm)), power_dbm
         return frequency_hz[0], power_dbm

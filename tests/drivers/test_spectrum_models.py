@@ -46,13 +46,13 @@ def dialogue(identity, preset, own, level, register, between, trace, status):
             ("*CLS", None),
             ("*OPT?", "0\n"),
             (f"*CLS;{preset};:INIT:CONT 0;:ABOR;*OPC?", "1\n"),
-            (line, None),
+            (line[1:], None),
             ("SYST:ERR?", '0,"No error"\n'),
-            (asked, state),
+            (asked[1:], state),
             *between,
             (f"*CLS;{bits};:INIT:IMM;*OPC?", "0;0;1\n"),
             trace,
-            (f"{bits};*STB?;{asked}", f"{status};0;{state}"),
+            (f"{bits[1:]};*STB?;{asked}", f"{status};0;{state}"),
         ]
     )
 
@@ -76,7 +76,7 @@ def x_series(status="0;0", levels_dbm=LEVELS_DBM):
 
 def rohde_schwarz(model, status="0;0"):
     levels, axis = (",".join(map(str, numbers)) for numbers in (LEVELS_DBM, AXIS_HZ))
-    between, trace = [], (":FORM ASC;:TRAC? TRACE1", f"{levels}\n")
+    between, trace = [], ("FORM ASC;:TRAC? TRACE1", f"{levels}\n")
     if model != "FSV-7":
         between = [("SWE:DUR?", "0.2\n")]
         trace = (f"{trace[0]};:TRAC:X? TRACE1", f"{levels};{axis}\n")
