@@ -150,6 +150,7 @@ def _judged(frequency_hz: RealArray, residual: RealArray) -> RealArray:
         warn(
             f"The dipoles leave up to {residual_db.max():.0f} dB of the scan unexplained "
             f"{at_frequencies(frequency_hz[poor])}. Either the field is near the noise there, or "
-            "the model lacks a current: check its paths, and each probe's direction and delay."
+            "the model lacks a current: check its paths or refine its grid, and check each "
+            "probe's direction and delay."
         )
     return residual_db

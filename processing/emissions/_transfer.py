@@ -19,6 +19,9 @@ POLARISATIONS = ("vertical", "horizontal")
 NEAR_NOISE_DB = 10.0
 # In wavelengths: the widest step of the grid, the furthest reach beyond it, the highest source.
 _WIDEST_STEP, _FURTHEST, _HIGHEST = 0.26, 0.1, 0.1
+# A wall's echo that travels 6 m further makes a ripple of 50 MHz.
+_WIDEST_STEP_HZ = 10e6
+_SAME_FREQUENCY = 1e-7
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,34 +83,20 @@ class TransferFunctions:
         noise = self._without_travel(self.noise).reshape(len(self.frequency_hz), 2, -1)
         return np.linalg.norm(noise * weight[:, None], axis=-1)
 
-    def require_cover(self, frequency_hz: RealArray) -> None:
-        low, high = self.frequency_hz[[0, -1]]
-        if (outside := (frequency_hz < low * (1 - 1e-7)) | (frequency_hz > high * 1.0000001)).any():
-            raise InputError(
-                f"The transfer functions cover {format_frequency(low)} to "
-                f"{format_frequency(high)}, so there are none "
-                f"{at_frequencies(frequency_hz[outside])}. Narrow the scan's sweep, or measure "
-                "them over a wider one."
-            )
-
     def resampled(self, frequency_hz: RealArray) -> Self:
-        """At other frequencies within the band. The likely error of that joins the noise."""
-        self.require_cover(frequency_hz)
+        """At other frequencies within the band. Between their own, only relative phases hold."""
         own = self.frequency_hz
         place = np.interp(frequency_hz, own, np.arange(len(own)))
         nearest = place.round().astype(int)
         values, noise = self.values[nearest], self.noise[nearest]
-        if (between := abs(own[nearest] / frequency_hz - 1) > 1e-7).any():
-            # Cables turn the phase by any amount in a step, but turn all of the values alike.
-            turn = np.angle((self.values[1:] * self.values[:-1].conj()).sum(axis=(2, 3, 4)))
-            phase = np.cumsum(np.pad(turn, ((1, 0), (0, 0))), axis=0)[..., None, None, None]
-            slow = self.values * np.exp(-1j * phase)
+        if (between := abs(own[nearest] / frequency_hz - 1) > _SAME_FREQUENCY).any():
+            self._require_near(frequency_hz[between])
             below = place[between].astype(int)
+            low, high = self.values[below], self.values[below + 1]
+            # Cables turn the phase by any amount in a step, but turn all of the values alike.
+            turn = np.angle((high * low.conj()).sum(axis=(2, 3, 4), keepdims=True))
             share = (place[between] - below).reshape(-1, 1, 1, 1, 1)
-            values[between] = slow[below] * (1 - share) + slow[below + 1] * share
-            bend = abs(np.diff(slow, 2, axis=0)) if len(own) > 2 else 4 * abs(slow[:1])
-            worst = np.maximum(*(bend[np.clip(below - n, 0, len(bend) - 1)] for n in (0, 1)))
-            noise[between] = np.hypot(noise[between], worst * share * (1 - share) / 2)
+            values[between] = low * (1 - share) + high * np.exp(-1j * turn) * share
         return replace(self, frequency_hz=frequency_hz, values=values, noise=noise)
 
     def doubts(self, position_m: RealArray) -> list[str]:
@@ -129,6 +118,23 @@ class TransferFunctions:
             for size_m, most, text in cases
             if (late := size_m > most * wavelength_m).any()
         ]
+
+    def _require_near(self, frequency_hz: RealArray) -> None:
+        own = self.frequency_hz
+        if (outside := (frequency_hz < own[0]) | (frequency_hz > own[-1])).any():
+            raise InputError(
+                f"The transfer functions cover {format_frequency(own[0])} to "
+                f"{format_frequency(own[-1])}, so there are none "
+                f"{at_frequencies(frequency_hz[outside])}. Narrow the scan's sweep, or measure "
+                "them over a wider one."
+            )
+        step_hz = np.diff(own)[own.searchsorted(frequency_hz) - 1] * (1 - _SAME_FREQUENCY)
+        if (coarse := step_hz > np.minimum(_WIDEST_STEP_HZ, frequency_hz / 3)).any():
+            raise InputError(
+                "The transfer functions' frequencies are too far apart to interpolate "
+                f"{at_frequencies(frequency_hz[coarse])}. Scan at their own frequencies, or "
+                "measure them in steps of at most 10 MHz and a third of the frequency."
+            )
 
     def _travel(self, place_m: RealArray) -> ComplexArray:
         """The direct wave (frequency, place). What is left without it varies slowly."""
