@@ -38,11 +38,6 @@ class Wire:
         scale = 2 / (voltage[:, -1:] + PORT_OHM * current[:, -1:])
         return Dipoles(frequency_hz, position, (scale * current[:, :-1])[..., None] * step)
 
-    def reflection(self, frequency_hz: RealArray) -> ComplexArray:
-        length = np.linalg.norm(np.diff(self.corners_m, axis=0), axis=1).sum()
-        voltage, current = self._wave(frequency_hz, np.array([length]))
-        return ((voltage - PORT_OHM * current) / (voltage + PORT_OHM * current))[:, 0]
-
     def _wave(
         self, frequency_hz: RealArray, to_end_m: RealArray
     ) -> tuple[ComplexArray, ComplexArray]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...formats._table import read_table, write_table
-from ...formats._text import read_text, writing
+from ...formats._text import writing
 from ...model import InputError
 from ...model._arrays import RealArray
 from ...model._units import format_frequency
@@ -76,7 +76,8 @@ def transfer_as_text(transfer: TransferFunctions) -> str:
     arrays: dict[str, RealArray] = {name: np.asarray(getattr(transfer, name)) for name in _PLAIN}
     arrays |= {"re": transfer.values.real, "im": transfer.values.imag, "noise": transfer.noise}
     lists = {name: array.tolist() for name, array in arrays.items()}
-    return json.dumps({"format": _FORMAT, "version": _VERSION, **lists})
+    head = {"format": _FORMAT, "version": _VERSION, "is_simulated": transfer.is_simulated}
+    return json.dumps(head | lists)
 
 
 def transfer_from_text(text: str, source: Path | str) -> TransferFunctions:
@@ -93,14 +94,11 @@ def transfer_from_text(text: str, source: Path | str) -> TransferFunctions:
             **{name: stored[name] for name in _PLAIN},
             values=real + 1j * imaginary,
             noise=stored["noise"],
+            is_simulated=bool(stored["is_simulated"]),
         )
     except (ValueError, KeyError, TypeError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{source} gives no transfer functions: {reason}. {remedy}") from None
-
-
-def read_transfer_file(path: Path) -> TransferFunctions:
-    return transfer_from_text(read_text(path), path)
 
 
 def write_transfer_functions(path: Path | str, transfer: TransferFunctions) -> None:

@@ -9,12 +9,35 @@ import numpy as np
 
 from ...formats._table import write_table
 from ...model._arrays import BoolArray, RealArray
+from ...model._units import at_frequencies, format_frequency
 from ...processing.emissions import Factors, MagneticScan, Prediction, TransferFunctions
 from ...processing.emissions._levels import micro_db, peaks
 from ...processing.emissions._transfer import NEAR_NOISE_DB, POLARISATIONS
 
 CLEAR_DB = 20.0
-_PEAKS = 5
+_PEAKS, _MOST_BANDS = 5, 4
+
+
+def bands(frequency_hz: RealArray, flags: BoolArray) -> str:
+    """Such as "30 MHz to 150 MHz, 400 MHz"."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    texts = [
+        " to ".join(format_frequency(hz, 4) for hz in np.unique(frequency_hz[[first, end - 1]]))
+        for first, end in edges
+    ]
+    more = f" and {len(texts) - _MOST_BANDS} more" * (len(texts) > _MOST_BANDS)
+    return ", ".join(texts[:_MOST_BANDS]) + more
+
+
+def worst_level(frequency_hz: RealArray, field: RealArray, margin: RealArray) -> tuple[str, str]:
+    """A label and words for the least margin, or with no limit for the highest field."""
+    is_limited = not np.isnan(margin).all()
+    at = np.nanargmin(margin) if is_limited else field.argmax()
+    level = f"{field[at]:.1f} dBµV/m at {format_frequency(frequency_hz[at], 6)}"
+    if not is_limited:
+        return "Highest field", level
+    side = "OVER" if margin[at] < 0 else "under"
+    return "Least margin", f"{abs(margin[at]):.1f} dB {side} the limit: {level}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,6 +80,15 @@ class Levels:
         field, limit = self.field_dbuv_m[:, polarisation], self.limit_dbuv_m[:, polarisation]
         return peaks(field, limit, _PEAKS).tolist()
 
+    def summary(self) -> dict[str, str]:
+        rows = {}
+        for name, field, margin in zip(
+            POLARISATIONS, self.field_dbuv_m.T, self.margin_db.T, strict=True
+        ):
+            label, words = worst_level(self.frequency_hz, field, margin)
+            rows[f"{label}, {name}"] = words
+        return rows
+
     def columns(self) -> dict[str, Any]:
         """A row for each polarisation and frequency."""
         names = ("voltage_dbuv", "noise_dbuv", "field_dbuv_m", "limit_dbuv_m", "margin_db")
@@ -72,9 +104,14 @@ def _column(levels: RealArray) -> RealArray:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DirectMeasurement(Levels):
-    """A spectrum analyzer's levels in the chamber. Each stands for `reach_hz` on either side."""
+    """A spectrum analyzer's levels in the chamber. Each stands for `reach_hz` on either side.
+
+    `drive_dbm` is the power of a generator that fed the board. Noise that is not known is NaN.
+    """
 
     reach_hz: float
+    drive_dbm: float | None = None
+    is_simulated: bool = False
 
     def at(self, frequency_hz: RealArray) -> tuple[RealArray, RealArray]:
         """The largest voltage and noise within reach of each frequency, or NaN."""
@@ -99,6 +136,26 @@ class Emissions(Levels):
     prediction: Prediction
     direct: DirectMeasurement | None = None
 
+    @classmethod
+    def of(
+        cls,
+        scan: MagneticScan,
+        transfer: TransferFunctions,
+        prediction: Prediction,
+        factors: tuple[Factors, Factors],
+        direct: DirectMeasurement | None,
+    ) -> "Emissions":
+        return cls(
+            frequency_hz=scan.frequency_hz,
+            voltage_dbuv=micro_db(prediction.voltage_v),
+            noise_dbuv=micro_db(prediction.noise_v),
+            factors=factors,
+            scan=scan,
+            transfer=transfer,
+            prediction=prediction,
+            direct=direct,
+        )
+
     @property
     def ideal_dbuv(self) -> RealArray:
         """The voltage without the transfer functions: an infinite ground plane, and no chamber."""
@@ -110,7 +167,37 @@ class Emissions(Levels):
         if self.direct is None:
             return np.full_like(self.voltage_dbuv, np.nan)
         voltage, noise = self.direct.at(self.frequency_hz)
-        return np.where(voltage >= noise + CLEAR_DB, voltage, np.nan)
+        return np.where(voltage < noise + CLEAR_DB, np.nan, voltage)
+
+    @property
+    def doubts(self) -> list[str]:
+        found = self.transfer.doubts(self.prediction.model.sources.position_m)
+        found += [
+            f"The {name} prediction is near its noise, or the model fits poorly, at "
+            f"{bands(self.frequency_hz, flags)}. Do not rely on it there."
+            for name, flags in zip(POLARISATIONS, self.prediction.is_doubtful.T, strict=True)
+            if flags.any()
+        ]
+        if self.factors[0].limit and np.isnan(self.limit_dbuv_m).all():
+            found.append(f"The limit line has no value {at_frequencies(self.frequency_hz)}.")
+        return found
+
+    def summary(self) -> dict[str, str]:
+        residual_db = self.prediction.model.residual_db
+        rows = {
+            "Residual": f"{np.median(residual_db):.0f} dB, and {residual_db.max():.0f} at worst"
+        }
+        rows |= super().summary()
+        errors = abs(np.stack([self.voltage_dbuv, self.ideal_dbuv]) - self.direct_dbuv)
+        for name, (own, ideal) in zip(POLARISATIONS, errors.transpose(2, 0, 1), strict=True):
+            if count := int(np.isfinite(own).sum()):
+                rows[f"Against direct, {name}"] = (
+                    f"within {np.nanmax(own):.2f} dB at {count} frequencies "
+                    f"(uncorrected: {np.nanmax(ideal):.1f} dB)"
+                )
+            elif self.direct:
+                rows[f"Against direct, {name}"] = "no shared frequency is 20 dB above the noise"
+        return rows
 
     def write_csv(self, path: Path | str) -> None:
         prediction, indices = self.prediction, range(len(self.frequency_hz))

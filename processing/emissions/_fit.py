@@ -1,6 +1,5 @@
 """Fitting dipoles over a ground plane to a magnetic scan."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ from ...model import Dipoles, InputError
 from ...model._arrays import ComplexArray, RealArray
 from ...model._errors import warn
 from ...model._units import at_frequencies
+from .._results import Progress, SolverStep
 from ._images import MagneticCoupling, electric_field
 from ._scan import MagneticScan, MagnitudeMap
 from ._sources import Sources
@@ -64,15 +64,12 @@ class DipoleModel:
 
 
 def fit_dipoles(
-    scan: MagneticScan, sources: Sources, *, progress: Callable[[int], None] | None = None
+    scan: MagneticScan, sources: Sources, *, progress: Progress | None = None
 ) -> DipoleModel:
-    """Least squares at each frequency, with the Tikhonov weight that makes the scan most likely.
-
-    `progress` is told how many frequencies are done.
-    """
+    """Least squares at each frequency, with the Tikhonov weight that makes the scan most likely."""
     if isinstance(scan, MagnitudeMap):
         raise InputError(NO_PHASE)
-    _require_fittable(scan, sources)
+    require_fittable(scan.position_m, sources)
     coupling = MagneticCoupling(scan.position_m, sources.position_m, sources.direction)
     basis = None if sources.basis is None else sources.basis.astype(np.float32)
     rows = slice(None) if scan.measured.all() else scan.measured.ravel()
@@ -80,22 +77,23 @@ def fit_dipoles(
     unknowns = len(sources.position_m) if basis is None else basis.shape[1]
     solution = np.empty((count, unknowns), complex)
     errors = np.empty((count, _DRAWS, unknowns), np.complex64)
-    residual, weight = np.empty((2, count))
+    residual_db, weight = np.empty((2, count))
     chance = np.random.default_rng(0).normal(0, 0.5**0.5, (_DRAWS, 2 * unknowns)).view(complex)
     for index, frequency_hz in enumerate(scan.frequency_hz):
         parts = coupling.parts(frequency_hz).reshape(2, -1, len(sources.position_m))[:, rows]
         matrix = np.empty((parts.shape[1], unknowns), complex)
         matrix.real, matrix.imag = parts if basis is None else parts @ basis
-        solution[index], errors[index], residual[index], weight[index] = _solve(
+        solution[index], errors[index], residual_db[index], weight[index] = _solve(
             matrix, scan.field_a_m[index].ravel()[rows], chance
         )
         if progress:
-            progress(index + 1)
+            progress(SolverStep("dipoles", frequency_hz, 1, residual_db[index], index, count))
+    _warn_if_poor(scan.frequency_hz, residual_db)
     return DipoleModel(
         frequency_hz=scan.frequency_hz,
         sources=sources,
         moment_a_m=solution if sources.basis is None else solution @ sources.basis.T,
-        residual_db=_judged(scan.frequency_hz, residual),
+        residual_db=residual_db,
         regularisation=weight,
         _errors=errors,
     )
@@ -104,7 +102,7 @@ def fit_dipoles(
 def _solve(
     matrix: ComplexArray, field: ComplexArray, chance: ComplexArray
 ) -> tuple[ComplexArray, ComplexArray, float, float]:
-    """The solution, draws of its error, the relative residual and the relative weight.
+    """The solution, draws of its error, the residual in dB and the relative weight.
 
     With Gaussian noise and moments of unknown variances, the weight is their ratio. It is chosen
     by the marginal likelihood (MacKay's evidence), so that no noise level need be given.
@@ -113,7 +111,7 @@ def _solve(
     from scipy.linalg.blas import zherk
 
     if not (total := np.vdot(field, field).real):
-        return np.zeros(matrix.shape[1], complex), np.zeros_like(chance), 1.0, _WEIGHTS[-1]
+        return np.zeros(matrix.shape[1], complex), np.zeros_like(chance), 0.0, _WEIGHTS[-1]
     # The transpose needs no copy for BLAS, and gives the normal matrix's conjugate.
     power, vectors = eigh(zherk(1.0, matrix.T).conj(), lower=False, check_finite=False)
     power = np.maximum(power, 0)
@@ -125,17 +123,17 @@ def _solve(
     solution = vectors @ (projection / damped)
     errors = (chance * np.sqrt(misfit[best] / len(field) / damped)) @ vectors.T
     residual = float(np.linalg.norm(field - matrix @ solution) / np.sqrt(total))
-    return solution, errors, residual, _WEIGHTS[best]
+    return solution, errors, 20 * np.log10(max(residual, 1e-10)), _WEIGHTS[best]
 
 
-def _require_fittable(scan: MagneticScan, sources: Sources) -> None:
-    highest, lowest = sources.position_m[:, 2].max(), scan.position_m[:, 2].min()
+def require_fittable(points_m: RealArray, sources: Sources) -> None:
+    highest, lowest = sources.position_m[:, 2].max(), points_m[:, 2].min()
     if highest > lowest - _NEAREST_M:
         raise InputError(
             f"The model reaches {1e3 * highest:.4g} mm above the ground plane, and the scan is at "
             f"{1e3 * lowest:.4g} mm. Sources must lie below the scan: check heights and units."
         )
-    low, high = scan.position_m[:, :2].min(axis=0), scan.position_m[:, :2].max(axis=0)
+    low, high = points_m[:, :2].min(axis=0), points_m[:, :2].max(axis=0)
     place = sources.position_m[:, :2]
     if (beyond_m := np.maximum(low - place, place - high).max()) > lowest:
         warn(
@@ -144,8 +142,7 @@ def _require_fittable(scan: MagneticScan, sources: Sources) -> None:
         )
 
 
-def _judged(frequency_hz: RealArray, residual: RealArray) -> RealArray:
-    residual_db = 20 * np.log10(np.maximum(residual, 1e-10))
+def _warn_if_poor(frequency_hz: RealArray, residual_db: RealArray) -> None:
     if (poor := residual_db > POOR_FIT_DB).any():
         warn(
             f"The dipoles leave up to {residual_db.max():.0f} dB of the scan unexplained "
@@ -153,4 +150,3 @@ def _judged(frequency_hz: RealArray, residual: RealArray) -> RealArray:
             "the model lacks a current: check its paths or refine its grid, and check each "
             "probe's direction and delay."
         )
-    return residual_db

@@ -35,7 +35,9 @@ class Factors:
 
     def total_db(self, frequency_hz: RealArray) -> RealArray:
         """Add it to dBµV at the receiver for dBµV/m at the antenna."""
-        loss, gain = (t.at(frequency_hz) if t else 0 for t in (self.cable_loss, self.preamplifier_gain))
+        loss, gain = (
+            t.at(frequency_hz) if t else 0 for t in (self.cable_loss, self.preamplifier_gain)
+        )
         return self.antenna_factor.at(frequency_hz) + loss - gain
 
     def limit_dbuv_m(self, frequency_hz: RealArray) -> RealArray:

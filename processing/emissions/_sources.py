@@ -1,7 +1,7 @@
 """Where a board's dipoles may be, and how their moments are tied together."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Self
@@ -18,7 +18,7 @@ _MOST_UNKNOWNS, _MOST_DIPOLES = 3000, 6000
 _CELLS_A_TILE = 4
 
 
-def _millimetres(point: RealArray) -> str:
+def in_millimetres(point: Iterable[float]) -> str:
     return "(" + ", ".join(f"{round(1e3 * x, 1) + 0.0:g}" for x in point) + ")"
 
 
@@ -95,7 +95,7 @@ class Sources:
         keys, part = np.unique(np.column_stack([tile, axis]), axis=0, return_inverse=True)
         names = tuple(
             f"{'xyz'[int(key[2])]} currents about "
-            f"{_millimetres(position[part == number, :2].mean(axis=0))} mm"
+            f"{in_millimetres(position[part == number, :2].mean(axis=0))} mm"
             for number, key in enumerate(keys)
         )
         return cls(
@@ -134,6 +134,6 @@ def _path(name: str, corners_m: ArrayLike, spacing_m: float) -> Sources:
         basis=current * (lengths / counts)[leg, None],
         part=leg,
         names=tuple(
-            f"{name}, {_millimetres(a)} to {_millimetres(b)} mm" for a, b in pairwise(corners)
+            f"{name}, {in_millimetres(a)} to {in_millimetres(b)} mm" for a, b in pairwise(corners)
         ),
     )

@@ -32,6 +32,7 @@ class TransferFunctions:
     noise: their standard deviations, of the same shape.
     height_m: that of the x and y dipoles above the ground plane.
     antenna_m: where the antenna is, in the coordinates of the board.
+    is_simulated: they are not of a real chamber.
     """
 
     frequency_hz: RealArray
@@ -41,6 +42,7 @@ class TransferFunctions:
     antenna_m: RealArray
     values: ComplexArray
     noise: RealArray
+    is_simulated: bool = False
 
     def __post_init__(self) -> None:
         for name in ("frequency_hz", "x_m", "y_m", "antenna_m", "noise"):
@@ -102,9 +104,7 @@ class TransferFunctions:
     def doubts(self, position_m: RealArray) -> list[str]:
         """Where dipoles at these places ask too much of the interpolation."""
         x, y, z = position_m.T
-        beyond_m = np.hypot(
-            x - x.clip(*self.x_m[[0, -1]]), y - y.clip(*self.y_m[[0, -1]])
-        ).max()
+        beyond_m = np.hypot(x - x.clip(*self.x_m[[0, -1]]), y - y.clip(*self.y_m[[0, -1]])).max()
         step_m = max(np.diff(axis).max(initial=0) for axis in (self.x_m, self.y_m))
         cases = (
             (beyond_m, _FURTHEST, "Sources lie {} mm outside the transfer functions' positions"),

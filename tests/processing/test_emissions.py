@@ -84,7 +84,11 @@ def exact_transfer(chamber, frequency_hz, x_m, y_m=(0.0,)):
 @pytest.fixture(scope="module")
 def solved():
     frequency_hz, place, field = nec("wire")
-    return MagneticScan(frequency_hz, place[0, :520], field[:, :520]), place[0, 520:], field[:, 520:]
+    return (
+        MagneticScan(frequency_hz, place[0, :520], field[:, :520]),
+        place[0, 520:],
+        field[:, 520:],
+    )
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,173 @@
+"""The direct measurement: a spectrum analyzer on the chamber's antenna."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...acquisition import Problem, Step, StepRun, open_run
+from ...acquisition._step import Arrays
+from ...model import SignalSource, Spectrum, SpectrumAnalyzer, Tone
+from ...model._errors import warn
+from ...model._files import is_hdf5
+from ...processing.emissions import Factors
+from ...processing.emissions._levels import DBUV_AT_0_DBM
+from ...processing.emissions._transfer import NEAR_NOISE_DB, POLARISATIONS
+from .._connection import Instruments
+from .._job import Job
+from .._outcome import Outcome, beside
+from ._guided import ChamberWork, finished, guided_kind, was_simulated
+from ._results import DirectMeasurement
+from ._settings import DirectSettings
+from ._station import EmissionsStation
+from ._tables import chamber_tables, factors_of, read_one, stored_tables, tables_as_arrays
+
+# Of a table of readings, the share of its frequency for which each can stand.
+_WIDEST_REACH = 0.005
+
+
+def _ambient(polarisation: str) -> str:
+    return f"{polarisation}-ambient"
+
+
+class DirectWork(ChamberWork):
+    schema = DirectSettings
+
+    def __init__(self, job: Job[DirectSettings, EmissionsStation]) -> None:
+        super().__init__(job)
+        self._spectrum, tones = job.settings.spectrum, job.settings.tones
+        self._tones = [Tone(hz, tones.power_dbm) for hz in tones.frequency_hz] if tones else []
+        self.is_driven = bool(tones)
+        self._spectra: list[Spectrum] = []
+        job.station.require("analyzer", *["generator"] * self.is_driven, user="this measurement")
+
+    def steps(self) -> list[Step]:
+        on = "Connect the generator to the board" if self.is_driven else "Switch the board on"
+        off = "Put the board on the table" + ", switched off" * (not self.is_driven)
+        return [
+            Step(
+                name=name,
+                instruction=f"{words}, with the antenna {polarisation} and on the analyzer. "
+                "Close the chamber.",
+                setup={"source": source, "receiver": polarisation},
+            )
+            for polarisation in POLARISATIONS
+            for name, source, words in (
+                (_ambient(polarisation), "none", off),
+                (polarisation, "board", on),
+            )
+        ]
+
+    def record(self) -> tuple[dict[str, Any], Arrays]:
+        tables = chamber_tables(self.job.settings.chamber, self.job.station, self.job.folder)
+        for factors in factors_of(tables):
+            factors.total_db(self._spectrum.frequency_hz)
+        setup = {"drive_dbm": self._tones[0].power_dbm if self._tones else None}
+        return setup, tables_as_arrays(tables)
+
+    def check(self, instruments: Instruments) -> tuple[int, int, float]:
+        instruments.retried(partial(instruments.devices["analyzer"].check, self._spectrum.sweep))
+        for tone in self._tones:
+            instruments.retried(partial(instruments.devices["generator"].check, tone))
+        sweeps = 2 + 2 * max(1, len(self._tones))
+        return self._spectrum.points, sweeps, self._spectrum.typical_time_s
+
+    def measure(self, instruments: Instruments, step: Step) -> Arrays:
+        analyzer = instruments.devices["analyzer"]
+        width_hz = analyzer.configure(self._spectrum.sweep).resolution_bandwidth_hz
+        arrays = {"resolution_hz": np.array(width_hz)}
+        if self._tones and step.name in POLARISATIONS:
+            spectra = self._at_each_tone(analyzer, instruments.devices["generator"])
+            arrays["tones_hz"] = np.array([tone.frequency_hz for tone in self._tones])
+        else:
+            spectra = [analyzer.measure()]
+        power_dbm = np.array([spectrum.power_dbm for spectrum in spectra], np.float32)
+        return arrays | {"frequency_hz": spectra[0].frequency_hz, "power_dbm": power_dbm}
+
+    def _at_each_tone(self, analyzer: SpectrumAnalyzer, generator: SignalSource) -> list[Spectrum]:
+        """After an instrument's error, this goes on from the tone that failed."""
+        left = self._tones[len(self._spectra) :]
+        generator.configure(left[0])
+        generator.set_rf(True)
+        for tone in left:
+            generator.tune(tone)
+            spectrum = analyzer.measure()
+            generator.confirm()
+            self._spectra.append(spectrum)
+        spectra, self._spectra = self._spectra, []
+        return spectra
+
+    def judge(self, step: Step, readings: Mapping[str, Arrays]) -> Problem | None:
+        if step.name not in POLARISATIONS:
+            return None
+        on, off = (readings[name]["power_dbm"] for name in (step.name, _ambient(step.name)))
+        if (on - off).max() > NEAR_NOISE_DB:
+            return None
+        return Problem(
+            "Nothing stands 10 dB above the ambient sweep. Check that the board is on and the "
+            "antenna connected; accept the reading if the board is truly so quiet.",
+            earlier=(_ambient(step.name),),
+        )
+
+    @staticmethod
+    def outcome(run: StepRun) -> Outcome:
+        direct, path = direct_of_run(run), beside(run.path, "levels.csv")
+        direct.write_csv(path)
+        return Outcome(
+            run=run,
+            report=beside(run.path, "report.html"),
+            result=direct,
+            summary=direct.summary(),
+            files={"Levels": path},
+        )
+
+
+def direct_of_run(run: Any) -> DirectMeasurement:
+    setup, done = finished(run, "direct-emissions", "direct.toml"), run.done
+    for doubt in run.doubts:
+        warn(doubt)
+    first = done[POLARISATIONS[0]]
+    frequency_hz, width_hz = first["frequency_hz"], float(first["resolution_hz"])
+    on, off = (
+        np.stack([done[name(each)]["power_dbm"] for each in POLARISATIONS], -1).astype(float)
+        + DBUV_AT_0_DBM
+        for name in (str, _ambient)
+    )
+    whole = DirectMeasurement(
+        frequency_hz=frequency_hz,
+        voltage_dbuv=on[0],
+        noise_dbuv=off[0],
+        factors=factors_of(stored_tables(run.inputs)),
+        reach_hz=0.51 * float(frequency_hz[1] - frequency_hz[0] + width_hz),
+        drive_dbm=setup["drive_dbm"],
+        is_simulated=was_simulated(run),
+    )
+    if (tones_hz := first.get("tones_hz")) is None:
+        return whole
+    each = zip(on, tones_hz[:, None], strict=True)
+    voltage, noise = np.concatenate([replace(whole, voltage_dbuv=v).at(hz) for v, hz in each], 1)
+    return replace(
+        whole, frequency_hz=tones_hz, voltage_dbuv=voltage, noise_dbuv=noise, reach_hz=width_hz / 2
+    )
+
+
+def read_direct(path: Path, factors: tuple[Factors, Factors]) -> DirectMeasurement:
+    """A run, or a table of readings with the columns Vertical and Horizontal, to compare with."""
+    if is_hdf5(path):
+        return replace(direct_of_run(open_run(path)), factors=factors)
+    vertical, horizontal = (read_one("direct", path, Path(), name) for name in POLARISATIONS)
+    frequency_hz = vertical.frequency_hz
+    step_hz = np.diff(frequency_hz).min(initial=np.inf)
+    return DirectMeasurement(
+        frequency_hz=frequency_hz,
+        voltage_dbuv=np.column_stack([vertical.values_db, horizontal.at(frequency_hz)]),
+        noise_dbuv=np.full((len(frequency_hz), 2), np.nan),
+        factors=factors,
+        reach_hz=float(min(0.51 * step_hz, _WIDEST_REACH * frequency_hz[-1])),
+    )
+
+
+KIND = guided_kind(DirectWork)

@@ -1,0 +1,196 @@
+"""What a board's scan keeps in its run, and the results that follow from the run alone."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import model_validator
+
+from ...acquisition import Run, open_run
+from ...model import InputError
+from ...model._errors import warn
+from ...model._files import is_hdf5
+from ...processing._results import Progress
+from ...processing.emissions import (
+    MagneticScan,
+    MagnitudeMap,
+    TransferFunctions,
+    fit_dipoles,
+    predict,
+)
+from ...processing.emissions._fit import NO_PHASE
+from .._drift import drift_in_words, run_drift
+from .._kinds import SETUP
+from .._toml import Section, load_toml
+from ._direct import read_direct
+from ._files import read_magnetic_scan, transfer_as_text, transfer_from_text
+from ._guided import finished, was_simulated
+from ._results import DirectMeasurement, Emissions
+from ._settings import ModelSection
+from ._tables import Pair, factors_of, read_pair, stored_tables, tables_as_arrays
+from ._transfer import read_transfer_functions
+
+_TRANSFER = "transfer.json"
+_DIRECT_ARRAYS = ("frequency_hz", "voltage_dbuv", "noise_dbuv")
+_DIRECT_FACTS = ("reach_hz", "drive_dbm", "is_simulated")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recipe:
+    """Whatever a prediction needs beside the scan."""
+
+    model: ModelSection | None = None
+    transfer: TransferFunctions | None = None
+    tables: Mapping[str, Pair] = field(default_factory=dict)
+    direct: DirectMeasurement | None = None
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, str], dict[str, Any]]:
+        """Its part of a run's setup, documents and inputs."""
+        if not (self.model and self.transfer):
+            return {}, {}, {}
+        setup = {"model": self.model.model_dump(by_alias=True)}
+        inputs = tables_as_arrays(self.tables)
+        if self.direct:
+            setup["direct"] = {name: getattr(self.direct, name) for name in _DIRECT_FACTS}
+            inputs |= {f"direct_{name}": getattr(self.direct, name) for name in _DIRECT_ARRAYS}
+        return setup, {_TRANSFER: transfer_as_text(self.transfer)}, inputs
+
+    @classmethod
+    def of(cls, run: Run) -> "Recipe":
+        setup, direct = json.loads(run.documents[SETUP]), None
+        if "model" not in setup:
+            return cls()
+        tables = stored_tables(run.inputs)
+        if "direct" in setup:
+            arrays: dict[str, Any] = {name: run.inputs[f"direct_{name}"] for name in _DIRECT_ARRAYS}
+            direct = DirectMeasurement(**arrays, **setup["direct"], factors=factors_of(tables))
+        return cls(
+            model=ModelSection.model_validate(setup["model"]),
+            transfer=transfer_from_text(run.documents[_TRANSFER], run.path),
+            tables=tables,
+            direct=direct,
+        )
+
+    def predict(self, scan: MagneticScan, progress: Progress | None) -> Emissions:
+        if not (self.model and self.transfer and "antenna_factor" in self.tables):
+            given = {"model": self.model, "transfer": self.transfer, "antenna-factor": None}
+            lacking = next(name for name, part in given.items() if not part)
+            raise InputError(
+                "A prediction needs a model, transfer functions and an antenna factor. "
+                f"Give --{lacking}."
+            )
+        # What can be refused is refused before the fit, which may be long.
+        factors, transfer = factors_of(self.tables), self.transfer.resampled(scan.frequency_hz)
+        for each in factors:
+            each.total_db(scan.frequency_hz)
+        sources = self.model.sources(float(scan.position_m[:, 2].min()))
+        prediction = predict(fit_dipoles(scan, sources, progress=progress), transfer)
+        direct = self.direct and replace(self.direct, factors=factors)
+        emissions = Emissions.of(scan, transfer, prediction, factors, direct)
+        for doubt in emissions.doubts:
+            warn(doubt)
+        return emissions
+
+
+def field_of_run(run: Run) -> MagneticScan | MagnitudeMap:
+    """Of a run that may be incomplete: what it lacks is NaN in a `MagnitudeMap`."""
+    setup, plan = json.loads(run.documents[SETUP]), run.plan
+    place, component = plan.labels["place"], plan.labels["component"]
+    readings = run.values()[:, 0]
+    readings = readings.conj() if setup["conjugate"] else readings
+    field_a_m = np.full((readings.shape[1], place.max() + 1, 3), np.nan, complex)
+    field_a_m[:, place, component] = (readings * run.inputs["field_per_reading"][component]).T
+    where = np.where(run.done[:, None], run.position, plan.targets)[:, :3]
+    position_m = np.column_stack([np.bincount(place, x) / np.bincount(place) for x in where.T])
+    frequency_hz = np.array(run.sweep.frequency_hz)
+    if setup["has_phase"] and run.is_complete:
+        return MagneticScan(frequency_hz, position_m, field_a_m)
+    whole = MagnitudeMap(frequency_hz, position_m, abs(field_a_m))
+    if "background_a_m" in run.inputs:
+        stored = run.inputs["background_position_m"], run.inputs["background_a_m"]
+        return whole.without(MagnitudeMap(frequency_hz, *stored))
+    return whole
+
+
+def drift_doubts(run: Run) -> Iterator[str]:
+    clear = [visit.is_clear for visit in run.visits]
+    if True in clear and not all(clear[clear.index(True) :]):
+        yield "The reference point sank into the noise during the scan. Look for a loose cable."
+    drift = run_drift(run)
+    if drift and drift.error_db > run.reference_checks.tolerance_db:
+        yield (
+            f"The reference point changed during the scan, by {drift_in_words(drift)}. Let the "
+            "board and the instruments warm up, fix the cables, and scan again."
+        )
+
+
+def complete_scan(path: Path) -> Run:
+    run = open_run(path)
+    finished(run, "emissions", "a board's scan")
+    assert isinstance(run, Run), "a run of this kind is a scan"
+    return run
+
+
+def load_field(path: Path | str) -> MagneticScan | MagnitudeMap:
+    """The field in a board's run, less any background, or in a table."""
+    return (
+        field_of_run(complete_scan(Path(path))) if is_hdf5(Path(path)) else read_magnetic_scan(path)
+    )
+
+
+class _ModelFile(Section):
+    model: ModelSection
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        """A whole procedure file will do, so its other keys are passed over."""
+        return table
+
+
+def predict_emissions(
+    scan: Path | str,
+    *,
+    model: Path | str | None = None,
+    transfer: Path | str | None = None,
+    antenna_factor: Path | str | None = None,
+    cable_loss: Path | str | None = None,
+    preamplifier_gain: Path | str | None = None,
+    limit: Path | str | None = None,
+    direct: Path | str | None = None,
+    progress: Progress | None = None,
+) -> Emissions:
+    """Predict from a board's run, or a table of its field. What is not given is the run's own.
+
+    `model` is any TOML file with a [model] table. The others are as in a procedure's [chamber].
+    """
+    run = complete_scan(Path(scan)) if is_hdf5(Path(scan)) else None
+    field_, own = (
+        (field_of_run(run), Recipe.of(run)) if run else (read_magnetic_scan(scan), Recipe())
+    )
+    if not isinstance(field_, MagneticScan):
+        raise InputError(NO_PHASE)
+    files = {
+        "antenna_factor": antenna_factor,
+        "cable_loss": cable_loss,
+        "preamplifier_gain": preamplifier_gain,
+        "limit": limit,
+    }
+    tables = {**own.tables, **{k: read_pair(k, file, Path()) for k, file in files.items() if file}}
+    can_compare = direct and "antenna_factor" in tables
+    recipe = Recipe(
+        model=load_toml(Path(model), _ModelFile)[0].model if model else own.model,
+        transfer=read_transfer_functions(transfer) if transfer else own.transfer,
+        tables=tables,
+        direct=read_direct(Path(direct), factors_of(tables))
+        if direct and can_compare
+        else own.direct,
+    )
+    if recipe.transfer and recipe.transfer.is_simulated and not (run and was_simulated(run)):
+        warn("The transfer functions are those of a simulated chamber.")
+    for doubt in drift_doubts(run) if run else ():
+        warn(doubt)
+    return recipe.predict(field_, progress)

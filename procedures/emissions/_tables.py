@@ -1,0 +1,118 @@
+"""Factors and limit lines: from files, from the simulator, and back from a run."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...acquisition._step import Arrays
+from ...formats import read_frequency_table
+from ...model import FrequencyTable, InputError, parse_quantity
+from ...model._arrays import RealArray
+from ...processing.emissions import Factors
+from ...processing.emissions._transfer import POLARISATIONS
+from ...simulators import _chamber, _loop_probe
+from .._link import SIMULATED
+from ._settings import FactorsSection
+from ._station import EmissionsStation
+
+Pair = tuple[FrequencyTable, FrequencyTable]
+
+_KINDS: dict[str, Any] = {
+    "antenna_factor": "antenna_factor",
+    "cable_loss": "loss",
+    "preamplifier_gain": "gain",
+    "limit": "limit",
+    "probe.factor": "h_probe_factor",
+    "direct": "reading",
+}
+_SIMULATED: dict[str, Callable[[RealArray], RealArray]] = {
+    "antenna_factor": _chamber.antenna_factor_db,
+    "cable_loss": _chamber.cable_loss_db,
+    "preamplifier_gain": lambda hz: np.full(len(hz), _chamber.PREAMPLIFIER_DB),
+    "probe.factor": _loop_probe.probe_factor_db,
+}
+_WHOLE_BAND_HZ = np.geomspace(1e3, 1e11, 321)
+
+
+def require_simulated(key: str, is_simulated: bool, remedy: str) -> None:
+    if not is_simulated:
+        raise InputError(f'{key} is "simulated" but the instruments are not. {remedy}')
+
+
+def read_one(
+    key: str, value: str | Path, folder: Path, column: str | None = None
+) -> FrequencyTable:
+    """A loss or a gain may also be one figure, such as "25 dB"."""
+    if key in ("cable_loss", "preamplifier_gain") and str(value).strip().lower().endswith("db"):
+        if (level_db := parse_quantity(value, "ratio")) < 0:
+            raise InputError(f"{key} is {value}. Write a loss or a gain as a positive number.")
+        return FrequencyTable(_WHOLE_BAND_HZ[[0, -1]], np.full(2, level_db), source=str(value))
+    unit = "dBµV/m" if key == "limit" else None
+    return read_frequency_table(folder / value, _KINDS[key], column=column, unit=unit)
+
+
+def read_pair(key: str, value: str | Path, folder: Path) -> Pair:
+    """For each polarisation: the file's columns Vertical and Horizontal, or its only one."""
+    read = partial(read_one, key, value, folder)
+    try:
+        return (table := read()), table
+    except InputError:
+        with suppress(InputError):
+            return read("Vertical"), read("Horizontal")
+        raise
+
+
+def _simulated(key: str, station: EmissionsStation) -> FrequencyTable:
+    require_simulated(key, station.is_local, "Name the file of your own table.")
+    if key not in _SIMULATED:
+        raise InputError(f'{key} cannot be "simulated". Name a file, or remove the key.')
+    values_db = _SIMULATED[key](_WHOLE_BAND_HZ)
+    return FrequencyTable(_WHOLE_BAND_HZ, values_db, source="the simulator's", log_frequency=True)
+
+
+def probe_factor(station: EmissionsStation, loop: str, folder: Path) -> FrequencyTable:
+    assert station.probe, "a procedure that reads a probe requires one"
+    value = getattr(station.probe, loop).factor or station.probe.factor
+    if value == SIMULATED:
+        return _simulated("probe.factor", station)
+    return read_one("probe.factor", value, folder)
+
+
+def chamber_tables(
+    section: FactorsSection, station: EmissionsStation, folder: Path
+) -> dict[str, Pair]:
+    values = {key: getattr(section, key) for key in FactorsSection.model_fields}
+    return {
+        key: (t := _simulated(key, station), t)
+        if value == SIMULATED
+        else read_pair(key, value, folder)
+        for key, value in values.items()
+        if value is not None
+    }
+
+
+def factors_of(tables: Mapping[str, Pair]) -> tuple[Factors, Factors]:
+    vertical, horizontal = ({key: pair[n] for key, pair in tables.items()} for n in (0, 1))
+    return Factors(**vertical), Factors(**horizontal)
+
+
+def tables_as_arrays(tables: Mapping[str, Pair]) -> dict[str, Any]:
+    arrays: dict[str, Any] = {}
+    for key, pair in tables.items():
+        for polarisation, table in zip(POLARISATIONS, pair, strict=True):
+            arrays |= table.to_arrays(f"{polarisation}_{key}")
+    return arrays
+
+
+def stored_tables(arrays: Arrays) -> dict[str, Pair]:
+    read = partial(FrequencyTable.from_arrays, arrays)
+    return {
+        key: (read(f"vertical_{key}"), read(f"horizontal_{key}"))
+        for key in (field.name for field in fields(Factors))
+        if f"vertical_{key}_values_db" in arrays
+    }

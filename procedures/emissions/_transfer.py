@@ -1,0 +1,165 @@
+"""Measuring a chamber's transfer functions, or making them from Touchstone files."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...acquisition import Problem, Step, StepRun, open_run
+from ...acquisition._step import Arrays
+from ...formats import read_touchstone
+from ...formats._text import read_text
+from ...model import InputError, Sweep
+from ...model._arrays import ComplexArray, RealArray
+from ...model._errors import warn
+from ...model._files import is_hdf5
+from ...model._modes import is_mixed, mode_ports
+from ...processing.emissions import Radiators, TransferFunctions
+from ...processing.emissions._levels import SYSTEM_OHM
+from ...processing.emissions._transfer import POLARISATIONS
+from .._connection import Instruments
+from .._job import Job
+from .._outcome import Outcome, beside
+from .._toml import load_toml
+from ._files import transfer_from_text, write_transfer_functions
+from ._guided import ChamberWork, finished, guided_kind, was_simulated
+from ._results import bands
+from ._settings import TransferSettings
+from ._station import EmissionsStation
+from ._tables import probe_factor, read_one
+from ._transfer_steps import (
+    judge_reading,
+    ports_driven,
+    solve_transfer,
+    transfer_setup,
+    transfer_steps,
+)
+
+
+class TransferWork(ChamberWork):
+    schema = TransferSettings
+
+    def __init__(self, job: Job[TransferSettings, EmissionsStation]) -> None:
+        super().__init__(job)
+        job.station.require("vna", "probe", user="measuring transfer functions")
+        self._settings = job.settings
+
+    def steps(self) -> list[Step]:
+        return transfer_steps(self._settings)
+
+    def record(self) -> tuple[dict[str, Any], Arrays]:
+        frequency_hz, job = np.array(self._settings.sweep.frequency_hz), self.job
+        Radiators(**self._settings.radiators.model_dump()).require_small(frequency_hz[-1])
+        if not self._settings.sweep.correction:
+            warn(
+                "Without sweep.correction, any difference between the cables of ports 1 and 2 "
+                "unbalances the dipole, and the x and y transfer functions will be wrong."
+            )
+        factor_db = probe_factor(job.station, "hy", job.station_folder).at(frequency_hz)
+        return transfer_setup(self._settings), {"probe_factor_db": factor_db}
+
+    def check(self, instruments: Instruments) -> tuple[int, int, float]:
+        instruments.retried(partial(instruments.devices["vna"].check, sweep := self._sweep(2)))
+        sweeps = sum(3 if sweep.correction else ports_driven(step) for step in self.steps())
+        return len(sweep.frequency_hz), sweeps, sweep.estimated_time_s
+
+    def measure(self, instruments: Instruments, step: Step) -> Arrays:
+        vna, section = instruments.devices["vna"], self.job.station.vna
+        sweep = vna.configure(self._sweep(ports_driven(step)))
+        vna.set_rf(True)
+        values = np.array(vna.measure())
+        conjugate = np.array(bool(section and section.conjugate))
+        return {"frequency_hz": np.array(sweep.frequency_hz), "s": values, "conjugate": conjugate}
+
+    def judge(self, step: Step, readings: Mapping[str, Arrays]) -> Problem | None:
+        return judge_reading(step, readings[step.name]["frequency_hz"], _transmissions(readings))
+
+    @staticmethod
+    def outcome(run: StepRun) -> Outcome:
+        transfer, path = transfer_of_run(run), beside(run.path, "transfer.json")
+        write_transfer_functions(path, transfer)
+        return Outcome(
+            run=run,
+            report=beside(run.path, "report.html"),
+            result=transfer,
+            summary=noise_summary(transfer),
+            files={"Transfer functions": path},
+        )
+
+    def _sweep(self, ports: int) -> Sweep:
+        section = self._settings.sweep
+        return section.sweep_of(("S31", "S32")[:ports], correction=section.correction)
+
+
+def _transmissions(readings: Mapping[str, Arrays]) -> dict[str, ComplexArray]:
+    return {n: one["s"].conj() if one["conjugate"] else one["s"] for n, one in readings.items()}
+
+
+def transfer_of_run(run: Any) -> TransferFunctions:
+    setup = finished(run, "transfer-functions", "transfer.toml")
+    for doubt in run.doubts:
+        warn(doubt)
+    frequency_hz, factor_db = run.readings[0].arrays["frequency_hz"], run.inputs["probe_factor_db"]
+    transfer = solve_transfer(setup, frequency_hz, factor_db, _transmissions(run.done))
+    return replace(transfer, is_simulated=was_simulated(run))
+
+
+def read_transfer_functions(path: Path | str) -> TransferFunctions:
+    """From the run that measured them, or from their .json file."""
+    if is_hdf5(path := Path(path)):
+        return transfer_of_run(open_run(path))
+    return transfer_from_text(read_text(path), path)
+
+
+def transfer_from_touchstone(
+    procedure: Path | str, folder: Path | str, *, probe_factor: Path | str
+) -> TransferFunctions:
+    """From a file for each of the procedure's steps, named as in `vertical-dipole-x-1.s3p`.
+
+    The receiver is each file's last port. The monopole's steps may be two-ports.
+    """
+    settings = load_toml(Path(procedure), TransferSettings)[0]
+    found = {step.name: _read_step(Path(folder), step) for step in transfer_steps(settings)}
+    frequency_hz = next(iter(found.values()))[0]
+    for name, (own_hz, _) in found.items():
+        if own_hz.shape != frequency_hz.shape or not np.allclose(own_hz, frequency_hz, rtol=1e-7):
+            raise InputError(f"The step {name} has other frequencies than the first. Repeat it.")
+    readings = {name: reading for name, (_, reading) in found.items()}
+    for step in transfer_steps(settings):
+        if problem := judge_reading(step, frequency_hz, readings):
+            warn(f"{step.name}: {problem.message}")
+    factor_db = read_one("probe.factor", probe_factor, Path()).at(frequency_hz)
+    return solve_transfer(transfer_setup(settings), frequency_hz, factor_db, readings)
+
+
+def _read_step(folder: Path, step: Step) -> tuple[RealArray, ComplexArray]:
+    ports = ports_driven(step)
+    names = [f"{step.name}.{end}" for end in ("s2p", "s3p", "ts")[ports - 1 :]]
+    if len(paths := [folder / name for name in names if (folder / name).is_file()]) != 1:
+        raise InputError(
+            f"{folder} must hold just one of {', '.join(names)}. To measure it: {step.instruction}"
+        )
+    network = read_touchstone(paths[0])
+    if not ports < network.nports <= 3 or is_mixed(mode_ports(network)):
+        raise InputError(f"{paths[0]} must be a single-ended {ports + 1}-port. Export it as one.")
+    if not np.allclose(network.z0, SYSTEM_OHM):
+        raise InputError(f"{paths[0]} is not referred to 50 Ω. Export it so.")
+    return network.f, network.s[:, -1, :ports].T
+
+
+def noise_summary(transfer: TransferFunctions) -> dict[str, str]:
+    weak = {
+        f"Near the noise, {polarisation} T{axis}": bands(transfer.frequency_hz, flags)
+        for polarisation, each in zip(
+            POLARISATIONS, transfer.near_noise.transpose(1, 2, 0), strict=True
+        )
+        for axis, flags in zip("xyz", each, strict=True)
+        if flags.any()
+    }
+    return weak or {"Near the noise": "nowhere"}
+
+
+KIND = guided_kind(TransferWork)
