@@ -83,8 +83,18 @@ def voltage_plot(emissions: Emissions) -> go.Figure:
         voltage, noise = emissions.direct.at(frequency_hz)
         plot.add("Measured directly", frequency_hz, voltage, mode="markers", marker=_DOTS)
         plot.add("Its ambient", frequency_hz, noise, **_lines(_GREY, width=1))
-    noise = np.maximum(emissions.noise_dbuv, emissions.voltage_dbuv.min() - 40)
-    plot.add("Prediction's noise", frequency_hz, noise, **_lines(COLOURS[5], "dot", 1))
+    plot.add("Likely error", frequency_hz, emissions.error_dbuv, **_lines(COLOURS[5], "dot", 1))
+    return plot.done()
+
+
+def difference_plot(emissions: Emissions) -> go.Figure:
+    plot, frequency_hz = _Spectra("Above direct (dB)"), emissions.frequency_hz
+    for name, voltage, colour in (
+        ("Predicted", emissions.voltage_dbuv, COLOURS[1]),
+        ("Ideal environment", emissions.ideal_dbuv, COLOURS[6]),
+    ):
+        style = {"mode": "lines+markers", "marker": {"size": 4}, "line": {"color": colour}}
+        plot.add(name, frequency_hz, voltage - emissions.direct_dbuv, **style)
     return plot.done()
 
 

@@ -110,6 +110,9 @@ def _prediction(page: Page, emissions: Emissions) -> None:
         "walls and a perfect antenna."
     )
     page.plot([plots.voltage_plot(emissions)])
+    if np.isfinite(emissions.direct_dbuv).any():
+        page.paragraph("Each, less the direct measurement, where that is 20 dB above its ambient.")
+        page.plot([plots.difference_plot(emissions)])
     page.heading("Dipole model")
     page.paragraph(
         f"{len(model.sources.position_m):,} dipoles and their images, fitted to "
@@ -117,7 +120,7 @@ def _prediction(page: Page, emissions: Emissions) -> None:
         "above the dashed line the prediction is marked as doubtful."
     )
     page.plot([plots.residual_plot(model)])
-    shown = list(dict.fromkeys([*emissions.peaks(0), *emissions.peaks(1)]))
+    shown = list(dict.fromkeys([*emissions.peaks(0)[:3], *emissions.peaks(1)[:3]]))
     page.chooser("Peak", [format_frequency(hz) for hz in emissions.frequency_hz[shown]])
     page.plot(plots.cause_map(emissions, index) for index in shown)
     fields = ((scan.field_a_m[i], model.magnetic_field(scan.position_m, i)) for i in shown)

@@ -26,7 +26,9 @@ PREAMPLIFIER_DB = 25.0
 
 def antenna_factor_db(frequency_hz: RealArray) -> RealArray:
     """In dB/m: 6 dBi at high frequencies, and badly matched below 100 MHz, as hybrids are."""
-    return 20 * np.log10(frequency_hz / 1e6) - 35.8 + 10 * np.log10(1 + (85e6 / frequency_hz) ** 4.5)
+    return (
+        20 * np.log10(frequency_hz / 1e6) - 35.8 + 10 * np.log10(1 + (85e6 / frequency_hz) ** 4.5)
+    )
 
 
 def cable_loss_db(frequency_hz: RealArray) -> RealArray:
@@ -90,7 +92,9 @@ class Chamber:
         frequency_hz, rim = antenna.frequency_hz, np.array(_RIM)
         tuning = frequency_hz / _TABLE_RESONANCE_HZ
         ringing = 1 + 1 / (1 + 1j * _TABLE_Q * (tuning - 1 / tuning))
-        strength = 4j * np.pi * _RIM_STRENGTH_M / (FREE_SPACE_IMPEDANCE_OHM * wavenumber(frequency_hz))
+        strength = (
+            4j * np.pi * _RIM_STRENGTH_M / (FREE_SPACE_IMPEDANCE_OHM * wavenumber(frequency_hz))
+        )
         # Close to the rim, a current's own field would outgrow its cause at low frequencies.
         strength *= ringing * tuning**2 / (1 + tuning**2)
         free = np.eye(3)[rim[:, 3].astype(int)] + [0, 0, 0.15]

@@ -134,7 +134,7 @@ class ChamberScene:
             self._wires = dipole_arms(foot_m, "xy".index(setup["axis"]), *sizes)
 
     def scattering(self, frequency_hz: RealArray, time_s: RealArray) -> ComplexArray:
-        """S with the source on ports 1 and 2 and the receiver on port 3, with the cables' errors."""
+        """S with the source on ports 1 and 2 and the receiver on port 3, through the cables."""
         matrix = np.zeros((len(frequency_hz), 3, 3), complex)
         matrix[:, 2, :2] = self._transmissions(frequency_hz)
         return matrix * tracking(frequency_hz)[:, :3, :3]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats._table import read_table, write_table
+from ...formats._table import read_table
 from ...formats._text import writing
 from ...model import InputError
 from ...model._arrays import RealArray
@@ -66,10 +66,15 @@ def write_magnetic_scan(path: Path | str, scan: MagneticScan | MagnitudeMap) -> 
         if np.isnan(field).all():
             continue
         if isinstance(scan, MagneticScan):
-            columns[name] = field
+            columns |= {f"{name}_re": field.real, f"{name}_im": field.imag}
         else:
             columns[f"{name}_dbua_m"] = np.where(field > 0, micro_db(field).round(3), np.nan)
-    write_table(path, columns)
+    # There may be millions of cells, all numbers, and `write_table` would take a minute over them.
+    row = ",".join(["%.12g", *["%.7g"] * (len(columns) - 1)]) + "\n"
+    with writing(Path(path)) as file:
+        file.write(",".join(columns) + "\n")
+        for part in np.split(np.column_stack(list(columns.values())), frequencies):
+            file.write((row * points % tuple(part.ravel().tolist())).replace("nan", ""))
 
 
 def transfer_as_text(transfer: TransferFunctions) -> str:

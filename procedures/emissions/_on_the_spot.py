@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...acquisition import StepRun
-from ...model import SPEED_OF_LIGHT_M_S, FrequencyTable
+from ...model import FrequencyTable
 from ...model._arrays import RealArray
 from ...processing.emissions import Radiators, Sources, TransferFunctions
 from ...processing.emissions._levels import DBUV_AT_0_DBM
@@ -25,7 +25,7 @@ from ._simulation import simulated_board
 from ._station import EmissionsStation
 from ._transfer import TransferWork, transfer_of_run
 
-_POSITIONS_A_WAVELENGTH = 5.99
+_STEP_M = 0.05
 
 
 @contextmanager
@@ -64,13 +64,12 @@ def simulated_transfer(
     station: EmissionsStation, frequency_hz: RealArray, sources: Sources
 ) -> TransferFunctions:
     """On a grid that covers the sources, with the paper's radiators, shrunk to suit above 1 GHz."""
-    wavelength_m, scale = SPEED_OF_LIGHT_M_S / frequency_hz[-1], min(1.0, 1e9 / frequency_hz[-1])
+    scale = min(1.0, 1e9 / frequency_hz[-1])
 
     def covering(places_m: RealArray) -> list[float]:
-        steps = math.ceil(np.ptp(places_m) / wavelength_m * _POSITIONS_A_WAVELENGTH)
-        if np.ptp(places_m) < wavelength_m / 50:
-            return [float(places_m.mean())]
-        return np.linspace(places_m.min(), places_m.max(), steps + 1).tolist()
+        low, high = round(places_m.min(), 2), round(places_m.max(), 2)
+        steps = math.ceil((high - low) / (_STEP_M * scale) - 1e-9)
+        return np.linspace(low, high, steps + 1).tolist()
 
     sizes = asdict(Radiators()).items()
     settings = {

@@ -27,6 +27,7 @@ from ._guided import was_simulated
 from ._on_the_spot import simulated_direct, simulated_reference, simulated_transfer
 from ._record import Recipe, complete_scan, field_of_run
 from ._scanner import (
+    AnalyzerBench,
     AnalyzerReceiver,
     GuardedPositioner,
     analyzer_sweep,
@@ -69,7 +70,7 @@ class BoardScan:
             receiver = spectrum and AnalyzerReceiver(instruments.devices["analyzer"], spectrum)
             bench = instruments.bench(receiver)
             guard = GuardedPositioner(bench.positioner, bench.axes, self.lowest_m)
-            yield replace(bench, positioner=guard)
+            yield (AnalyzerBench if spectrum else Bench)(**vars(bench) | {"positioner": guard})
 
 
 class Inputs:

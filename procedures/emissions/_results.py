@@ -157,6 +157,11 @@ class Emissions(Levels):
         )
 
     @property
+    def error_dbuv(self) -> RealArray:
+        """The noise, with a rough size for the transfer functions' other errors."""
+        return micro_db(np.hypot(self.prediction.noise_v, self.prediction.transfer_error_v))
+
+    @property
     def ideal_dbuv(self) -> RealArray:
         """The voltage without the transfer functions: an infinite ground plane, and no chamber."""
         return micro_db(self.prediction.ideal_v_m) - self.total_db
@@ -173,8 +178,8 @@ class Emissions(Levels):
     def doubts(self) -> list[str]:
         found = self.transfer.doubts(self.prediction.model.sources.position_m)
         found += [
-            f"The {name} prediction is near its noise, or the model fits poorly, at "
-            f"{bands(self.frequency_hz, flags)}. Do not rely on it there."
+            f"The {name} prediction is doubtful at {bands(self.frequency_hz, flags)}: it is near "
+            "the noise or the transfer functions' errors, or the model fits poorly."
             for name, flags in zip(POLARISATIONS, self.prediction.is_doubtful.T, strict=True)
             if flags.any()
         ]

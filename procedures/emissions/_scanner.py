@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...acquisition import ScanPlan
+from ...acquisition import Bench, ScanPlan
 from ...acquisition._plan import NO_PATH, serpentine
 from ...model import Axis, InputError, LimitError, Positioner, SpectrumAnalyzer, Sweep
 from ...model._arrays import ComplexArray
@@ -134,6 +134,11 @@ class AnalyzerReceiver:
 
     def measure(self) -> ComplexArray:
         return 10 ** (self._analyzer.measure().power_dbm[None] / 20)
+
+
+class AnalyzerBench(Bench):
+    def identities(self) -> dict[str, str]:
+        return {"analyzer" if r == "vna" else r: one for r, one in super().identities().items()}
 
 
 def analyzer_sweep(spectrum: SpectrumSection) -> Sweep:

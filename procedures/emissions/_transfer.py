@@ -79,7 +79,7 @@ class TransferWork(ChamberWork):
 
     @staticmethod
     def outcome(run: StepRun) -> Outcome:
-        transfer, path = transfer_of_run(run), beside(run.path, "transfer.json")
+        transfer, path = transfer_of_run(run), beside(run.path, "functions.json")
         write_transfer_functions(path, transfer)
         return Outcome(
             run=run,

@@ -44,7 +44,7 @@ def transfer_steps(settings: TransferSettings) -> list[Step]:
         Step(
             name=NOISE,
             instruction="Put loads on the cables of ports 1 and 2, on the table. Connect the "
-            "antenna to port 3, through the cable and any preamplifier that it is always used with.",
+            "antenna to port 3, through the cable and any preamplifier that it is used with.",
             setup={"source": "none"},
         )
     ]
@@ -143,7 +143,7 @@ def solve_transfer(
     probe_factor_db: RealArray,
     readings: Mapping[str, ComplexArray],
 ) -> TransferFunctions:
-    """Every voltage is S·V_in/2 (the paper's equation 5), and V_in cancels, so it is taken as 2 V."""
+    """Every voltage is S·V_in/2 (the paper's equation 5). V_in cancels, so it is taken as 2 V."""
     voltage_v = {name: _wanted(frequency_hz, reading) for name, reading in readings.items()}
     grid, probe = (len(setup["x_m"]), len(setup["y_m"])), 10 ** (probe_factor_db / 20)
     names = product(POLARISATIONS, range(grid[0] * grid[1]), _RADIATORS)

@@ -16,12 +16,14 @@ class Prediction:
 
     dipole_v: what each of the model's dipoles adds to the receiver's voltage.
     noise_v: the voltage's standard deviation, from the scan's and the transfer functions' noise.
+    transfer_error_v: a rough size for their other errors, such as those of interpolation.
     ideal_v_m: the field at the antenna over an infinite ground plane, with no chamber.
     """
 
     model: DipoleModel
     dipole_v: ComplexArray
     noise_v: RealArray
+    transfer_error_v: RealArray
     ideal_v_m: ComplexArray
 
     @property
@@ -30,8 +32,9 @@ class Prediction:
 
     @property
     def is_doubtful(self) -> BoolArray:
-        """Where the voltage is under 10 dB above its noise, or the model fits the scan poorly."""
-        is_weak = abs(self.voltage_v) <= 10 ** (NEAR_NOISE_DB / 20) * self.noise_v
+        """Where the voltage is under 10 dB above those two errors, or the model fits poorly."""
+        error_v = np.hypot(self.noise_v, self.transfer_error_v)
+        is_weak = abs(self.voltage_v) <= 10 ** (NEAR_NOISE_DB / 20) * error_v
         return is_weak | (self.model.residual_db > POOR_FIT_DB)[:, None]
 
     def shares(self, index: int, polarisation: int) -> RealArray:
@@ -47,12 +50,13 @@ class Prediction:
 
 
 def predict(model: DipoleModel, transfer: TransferFunctions) -> Prediction:
-    """Equation 4 of Rinas, Zeichner and Frei: the sum of each moment times its transfer function."""
+    """Equation 4 of Rinas, Zeichner and Frei: the sum of moment times transfer function."""
     transfer = transfer.resampled(model.frequency_hz)
     position, direction = model.sources.position_m, model.sources.direction
     for doubt in transfer.doubts(position):
         warn(doubt)
     each = transfer.at(position, direction)
+    dipole_v = each * model.moment_a_m[:, None]
     from_scan = np.column_stack([model.spread(each[:, number]) for number in (0, 1)])
     field = model.electric_field(transfer.antenna_m)[:, 0]
     # The antenna faces the origin, and its horizontal polarisation lies across that line.
@@ -60,7 +64,8 @@ def predict(model: DipoleModel, transfer: TransferFunctions) -> Prediction:
     across = np.array([np.sin(bearing), -np.cos(bearing), 0])
     return Prediction(
         model=model,
-        dipole_v=each * model.moment_a_m[:, None],
+        dipole_v=dipole_v,
+        transfer_error_v=transfer.error_of(position, direction, dipole_v),
         noise_v=np.hypot(from_scan, transfer.noise_of(position, direction, model.moment_a_m)),
         ideal_v_m=np.column_stack([field[:, 2], field @ across]),
     )

@@ -17,11 +17,19 @@ from ._radiators import Radiators
 POLARISATIONS = ("vertical", "horizontal")
 # A reading this little above the noise is uncertain by about 3 dB.
 NEAR_NOISE_DB = 10.0
-# In wavelengths: the widest step of the grid, the furthest reach beyond it, the highest source.
-_WIDEST_STEP, _FURTHEST, _HIGHEST = 0.26, 0.1, 0.1
+# The widest step of the grid, the furthest reach beyond it and the highest source, in wavelengths
+# of at most 0.3 m: at low frequencies the table's near field sets the scale.
+_LONGEST_WAVE_M = 0.3
+_WIDEST_STEP, _FURTHEST, _HIGHEST = 0.26, 0.05, 0.1
 # A wall's echo that travels 6 m further makes a ripple of 50 MHz.
 _WIDEST_STEP_HZ = 10e6
 _SAME_FREQUENCY = 1e-7
+# Near a table's edge the field changes over about this distance, however long the wave.
+_SHORTEST_SCALE_M = 0.06
+# Vertical currents reach a vertical antenna mostly by the direct wave, which is not interpolated.
+_RIPPLE_ON_DIRECT_WAVE = 0.25
+# About how far the radiators' moments are from those that NEC-2 finds.
+_MOMENT_ERROR = 0.04
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,6 +93,24 @@ class TransferFunctions:
         noise = self._without_travel(self.noise).reshape(len(self.frequency_hz), 2, -1)
         return np.linalg.norm(noise * weight[:, None], axis=-1)
 
+    def error_of(
+        self, position_m: RealArray, direction: RealArray, dipole_v: ComplexArray
+    ) -> RealArray:
+        """Roughly their other errors in the sum of `dipole_v` (frequency, polarisation, dipole).
+
+        Those are the radiators' moments, and what the splines would miss of a ripple across the
+        table. They matter where dipoles nearly cancel, as a loop's do at low frequencies.
+        """
+        rate = np.maximum(wavenumber(self.frequency_hz), 1 / _SHORTEST_SCALE_M)[:, None]
+        is_direct = np.outer([True, False], abs(direction[:, 2]) > 0.5)
+        rippling = dipole_v * np.where(is_direct, _RIPPLE_ON_DIRECT_WAVE, 1.0)
+        power = (abs(_MOMENT_ERROR * dipole_v @ direction**2) ** 2).sum(axis=-1)
+        for nodes, places in ((self.x_m, position_m[:, 0]), (self.y_m, position_m[:, 1])):
+            missed = np.exp(1j * rate * nodes) @ _spline(nodes, places).T
+            missed = (missed * np.exp(-1j * rate * places) - 1)[..., None]
+            power += sum(abs(rippling @ one)[..., 0] ** 2 for one in (missed, missed.conj())) / 2
+        return np.sqrt(power)
+
     def resampled(self, frequency_hz: RealArray) -> Self:
         """At other frequencies within the band. Between their own, only relative phases hold."""
         own = self.frequency_hz
@@ -111,10 +137,10 @@ class TransferFunctions:
             (step_m, _WIDEST_STEP, "The transfer functions' positions are {} mm apart"),
             (z.max(), _HIGHEST, "Sources lie {} mm above the ground plane"),
         )
-        wavelength_m = SPEED_OF_LIGHT_M_S / self.frequency_hz
+        wavelength_m = np.minimum(SPEED_OF_LIGHT_M_S / self.frequency_hz, _LONGEST_WAVE_M)
         return [
-            f"{text.format(f'{1e3 * size_m:.3g}')}, too far to follow the chamber's reflections "
-            f"{at_frequencies(self.frequency_hz[late])}. The prediction may be several dB out there."
+            f"{text.format(f'{1e3 * size_m:.3g}')}, too far to follow the chamber's field "
+            f"{at_frequencies(self.frequency_hz[late])}. Expect errors of several dB there."
             for size_m, most, text in cases
             if (late := size_m > most * wavelength_m).any()
         ]
@@ -205,7 +231,7 @@ def transfer_functions(
 
 
 def _feeds(measured: TransferFunctions, radiators: Radiators) -> ComplexArray:
-    """What the dipole's feed wires added. They nearly cancel, but so do its arms and their image."""
+    """What the dipole's feed wires added. They nearly cancel, but so do arms and image."""
     nodes = np.stack(np.meshgrid(measured.x_m, measured.y_m, [0.0], indexing="ij"), -1)
     nodes = nodes.reshape(-1, 3)
     up = np.tile([0.0, 0.0, 1.0], (len(nodes), 1))

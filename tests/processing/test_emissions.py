@@ -196,13 +196,26 @@ def test_a_bent_loaded_board_is_predicted_from_a_grid_and_its_causes_are_named()
 
 def test_one_position_serves_in_an_ideal_room_and_warns_in_any(scan):
     room = Chamber(wall_db=None, cross_polar_db=None, finite_table=False)
-    with pytest.warns(RangekitWarning, match="100 mm outside .* at 2 frequencies"):
+    with pytest.warns(RangekitWarning, match="100 mm outside .* at 3 frequencies"):
         prediction = predict(fit_dipoles(scan, WIRE), exact_transfer(room, scan.frequency_hz, [0]))
     # The receiving chain is all that then separates the two.
     ratio_db = db(prediction.voltage_v / prediction.ideal_v_m)
     assert abs(ratio_db[:, 0] - ratio_db[:, 1]).max() < 1
     true = room.voltage(trace().currents(scan.frequency_hz), "vertical")
     assert abs(db(prediction.voltage_v[:, 0] / true)).max() < 0.1
+
+
+def test_a_loop_whose_currents_cancel_is_doubted_when_positions_are_too_few():
+    frequency_hz, chamber = np.array([30e6, 50e6, 400e6]), Chamber()
+    currents = trace(load_ohm=50).currents(frequency_hz)
+    loop = Sources.along({"loop": [*CORNERS, [0.1, 0, 0]]})
+    with pytest.warns(RangekitWarning, match="too far"):
+        found = predict(
+            fit_dipoles(by_curl(currents, PLANE), loop), exact_transfer(chamber, frequency_hz, [0])
+        )
+    is_wrong = abs(db(found.voltage_v[:, 0] / chamber.voltage(currents, "vertical"))) > 3
+    assert is_wrong[:2].all()
+    assert found.is_doubtful[is_wrong, 0].all()
 
 
 def test_other_frequencies_are_interpolated_only_across_small_steps(scan, transfer):
