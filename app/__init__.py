@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._interference_report import write_interference_report
     from ._live._host import LivePage
     from ._export import export_pattern
+    from ._emissions_report import write_emissions_report
     from ._pymeasure import RangeProcedure
     from ._report import write_transform_report
     from ._run_report import write_report
@@ -24,6 +25,10 @@ __all__ = [
     "export_pattern",
     "main",
     "run_demo",
+    "RangeProcedure",
+    "main",
+    "run_demo",
+    "write_emissions_report",
     "write_report",
     "write_transform_report",
 ]
@@ -35,6 +40,7 @@ _HEAVY = {
     "export_pattern": "._export",
     "run_demo": "._demo",
     "write_interference_report": "._interference_report",
+    "write_emissions_report": "._emissions_report",
     "write_report": "._run_report",
     "write_transform_report": "._report",
 }

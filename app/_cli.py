@@ -11,6 +11,7 @@ from . import _transform_commands as transforms
 from ._balanced_command import mixed_mode
 from ._console import guarded, tolerate_narrow_encodings
 from ._interference_command import interference
+from ._emissions_commands import emissions
 from ._plan_command import plan
 
 _app = typer.Typer(
@@ -42,6 +43,7 @@ for _command in (
     patterns.export,
 ):
     _app.command(_command.__name__.rstrip("_").replace("_", "-"))(guarded(_command))
+_app.add_typer(emissions, name="emissions")
 
 
 def _print_version(wanted: bool) -> None:

@@ -26,6 +26,9 @@ _MODULES = {
     "probe-calibration": "._report",
     "mixed-mode": "._calibration_report",
     "interference": "._interference_report",
+    "emissions": "._emissions_report",
+    "transfer-functions": "._emissions_report",
+    "direct-emissions": "._emissions_report",
 }
 _LONGEST_LIST = 60
 

@@ -22,6 +22,9 @@ _MODULES = {
     "probe-calibration": "._scan",
     "mixed-mode": ".mixed_mode._running",
     "interference": ".interference._kind",
+    "emissions": ".emissions._scan",
+    "transfer-functions": ".emissions._transfer",
+    "direct-emissions": ".emissions._direct",
 }
 
 
