@@ -15,7 +15,7 @@ _FINER = 16
 
 @dataclass(frozen=True, kw_only=True)
 class CutShape:
-    """`peak` is |E|². The rest is as in `PatternFigures`, within the cut; None if it cannot tell."""
+    """`peak` is |E|². The rest is as in `PatternFigures`, within the cut; None if unknown."""
 
     peak: float
     peak_deg: float

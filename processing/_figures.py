@@ -1,4 +1,4 @@
-"""Figures that describe a pattern: directivity, and the beam's direction, shape and polarisation."""
+"""Figures of a pattern: directivity, and the beam's direction, shape and polarisation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

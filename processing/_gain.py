@@ -4,7 +4,7 @@ A field `level` is 2π |r·E|² / Z₀: the gain that r·E would mean, were it i
 a source that reflects Γs and a receiver that reflects Γl, a VNA reads
 
     K S21 / ((1 − Γs Γa)(1 − Γl Γp))    across the range, from the antenna a to the probe p
-    K / (1 − Γs Γl)                     with the two cables joined
+    K t / (1 − Γs Γl t²)                with the two cables joined by a short line that passes t
 
 where K holds the cables, and S21 obeys Friis's formula with both antennas' realised gains.
 Each function gives the factor from a level to realised gain, by frequency.
@@ -44,6 +44,7 @@ def by_substitution(
 def by_through(
     frequency_hz: RealArray,
     through_power: RealArray,
+    line_share: RealArray,
     probe_realised_gain: RealArray,
     *,
     antenna: ComplexArray,
@@ -53,11 +54,15 @@ def by_through(
 ) -> RealArray:
     """For levels from a probe that reads 1 on boresight, such as the ideal one.
 
-    `through_power` is |reading|², and the named arguments are reflection coefficients.
+    `through_power` is |reading|², and `line_share` is t². The named arguments are reflections.
     """
-    mismatch = _loop(source, antenna) * _loop(receiver, probe) / _loop(source, receiver)
+    mismatch = (
+        _loop(source, antenna) * _loop(receiver, probe) / _loop(source, receiver * line_share)
+    )
     spreading = (2 * wavenumber(frequency_hz)) ** 2  # (4π/λ)²
-    return spreading * mismatch / (LEVEL_PER_VOLT2 * probe_realised_gain * through_power)
+    return (
+        spreading * mismatch * line_share / (LEVEL_PER_VOLT2 * probe_realised_gain * through_power)
+    )
 
 
 def boresight_power(probe: SphericalWaves) -> RealArray:

@@ -25,7 +25,7 @@ _SHORTEST_SHARE = 0.2
 _MOST_LACKING = 2e-3
 # Echoes that matter have come at most this many range radii further than the direct wave.
 _ECHO_RADII = 4
-_PADDING = 8
+_PADDING, _PROFILE_BETA = 8, 8.0
 
 
 def nanoseconds(time_s: float) -> str:
@@ -117,7 +117,7 @@ class TimeGate:
     def profile(self, sweeps: ComplexArray) -> RealArray:
         """The sweeps' summed power at equal steps of delay from 0 to `period_s`."""
         count = len(self.frequency_hz)
-        pulses = scipy.fft.ifft(sweeps * np.kaiser(count, 6), _PADDING * count)
+        pulses = scipy.fft.ifft(sweeps * np.kaiser(count, _PROFILE_BETA), _PADDING * count)
         return (np.abs(np.asarray(pulses)) ** 2).sum(axis=0)
 
     def strongest_s(self, profile: RealArray) -> float:
@@ -128,10 +128,20 @@ class TimeGate:
         middle = np.average(near, weights=profile.take(near, mode="wrap") + np.finfo(float).tiny)
         return float(middle * step_s % self.period_s)
 
-    def share_inside(self, profile: RealArray, center_s: float) -> float:
-        away_s = (np.arange(len(profile)) / len(profile) - center_s / self.period_s + 0.5) % 1 - 0.5
-        inside = np.abs(away_s) * self.period_s <= self.span_s / 2
-        return float(profile[inside].sum() / max(profile.sum(), np.finfo(float).tiny))
+    def delays_from(self, center_s: float) -> RealArray:
+        """How long after `center_s` each step of a profile is, within half a period."""
+        count = _PADDING * len(self.frequency_hz)
+        return (
+            (np.arange(count) / count - center_s / self.period_s + 0.5) % 1 - 0.5
+        ) * self.period_s
+
+    def shares(self, profile: RealArray, center_s: float) -> tuple[float, float]:
+        """The shares of a profile's power that are inside the gate, and on its slopes."""
+        away_s = np.abs(self.delays_from(center_s))
+        share = profile / max(profile.sum(), np.finfo(float).tiny)
+        # The profile blurs each arrival, and the foot of a slope is nearly flat.
+        slope = np.abs(away_s - self.span_s / 2) < (self.span_s - self.flat_s) / 4
+        return float(share[away_s <= self.span_s / 2].sum()), float(share[slope].sum())
 
     def doubts(self, radius_m: float, reach_m: float) -> Iterator[str]:
         """For a range of `radius_m`, and an antenna that reaches `reach_m` from the origin."""

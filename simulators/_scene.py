@@ -1,6 +1,6 @@
 """What a simulated VNA measures."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -10,6 +10,7 @@ from ..model import Dipoles
 from ..model._arrays import ComplexArray, RealArray
 from ..model._grid import unit_vectors
 from ._antennas import DipoleAntenna
+from ._circuit import SYSTEM_OHM, Circuit
 from ._world import World
 
 _FREQUENCIES_AT_ONCE = 512
@@ -36,6 +37,8 @@ class SphericalScene:
     `gearing` gives the motor's letter and its counts per degree for each of the axes `theta`,
     `offset`, `phi` and `polarisation` that exists, and `zeros_deg` its angle at count zero.
     `cable_loss_db` is at 1 GHz, and grows as √f. The cable's gain drifts steadily from time zero.
+    Each antenna has a circuit behind its terminals, and each cable ends in a resistance.
+    With `through_db` the cables are joined instead, by a matched line with this loss by frequency.
     """
 
     world: World
@@ -49,6 +52,11 @@ class SphericalScene:
     cable_delay_s: float = 0.0
     drift_db_h: float = 0.0
     drift_deg_h: float = 0.0
+    antenna_circuit: Circuit = field(default_factory=Circuit)
+    probe_circuit: Circuit = field(default_factory=Circuit)
+    antenna_cable_ohm: float = SYSTEM_OHM
+    probe_cable_ohm: float = SYSTEM_OHM
+    through_db: Callable[[RealArray], RealArray] | None = None
 
     def scattering(self, frequency_hz: RealArray, time_s: RealArray) -> ComplexArray:
         """S of shape (point, 2, 2), each point at its own frequency and moment."""
@@ -67,7 +75,8 @@ class SphericalScene:
             if all(relay in closed for relay in feed.relays):
                 conducts = time_s >= max((closed[relay] for relay in feed.relays), default=0)
                 channel = feed.gain * np.exp(-2j * np.pi * frequency_hz * feed.delay_s)
-                total += conducts * channel * self._reaction(antenna, probe, feed, time_s)
+                link = 1 if self.through_db else self._reaction(antenna, probe, feed, time_s)
+                total += conducts * channel * link
         drift_per_h = self.drift_db_h * np.log(10) / 20 + 1j * np.radians(self.drift_deg_h)
         return scale * total * np.exp(drift_per_h * time_s / 3600)
 
@@ -104,8 +113,24 @@ def _link(scene: SphericalScene, frequencies: bytes) -> tuple[Dipoles, Dipoles, 
     antenna = scene.antenna.with_echoes(frequency_hz)
     probe = scene.probe.fed_with_one_watt(frequency_hz)
     loss = 10 ** (-scene.cable_loss_db * np.sqrt(frequency_hz / 1e9) / 20)
-    # By reciprocity, S21 = −reaction / (4 √(P₁ P₂)).
-    return antenna, probe, -0.25 * loss * np.exp(-2j * np.pi * frequency_hz * scene.cable_delay_s)
+    cables = loss * np.exp(-2j * np.pi * frequency_hz * scene.cable_delay_s)
+    return antenna, probe, cables * _between_cables(scene, frequency_hz)
+
+
+def _between_cables(scene: SphericalScene, frequency_hz: RealArray) -> ComplexArray:
+    """The wave into the probe's cable, for a unit wave out of the antenna's and a unit reaction."""
+    source_ohm, load_ohm = scene.antenna_cable_ohm, scene.probe_cable_ohm
+    # The voltage that sends a unit wave into 50 Ω, and the wave that a unit current brings.
+    ends = (source_ohm + SYSTEM_OHM) * (load_ohm + SYSTEM_OHM) / (2 * SYSTEM_OHM)
+    if scene.through_db:
+        nepers = scene.through_db(frequency_hz) * np.log(10) / 20
+        series_ohm = SYSTEM_OHM + source_ohm * load_ohm / SYSTEM_OHM
+        return ends / ((source_ohm + load_ohm) * np.cosh(nepers) + series_ohm * np.sinh(nepers))
+    antenna, probe = scene.antenna_circuit, scene.probe_circuit
+    # By reciprocity, Z21 = −reaction / (I₁ I₂), with the currents that radiate 1 W.
+    mutual_ohm = -np.sqrt(antenna.radiation_ohm * probe.radiation_ohm) / 2
+    sent = antenna.current(frequency_hz, source_ohm)
+    return ends * sent * mutual_ohm * probe.current(frequency_hz, load_ohm)
 
 
 def amplifier(frequency_hz: RealArray, time_s: RealArray) -> ComplexArray:

@@ -29,7 +29,8 @@ def test_the_strongest_arrival_is_found_across_the_wrap():
     gate = TimeGate(SWEEP_HZ, 6e-9)
     profile = gate.profile(arrivals([299.5e-9, 300.9e-9]) + 0.5 * arrivals([320e-9]))
     assert gate.strongest_s(profile) == pytest.approx(0.2e-9, abs=0.05e-9)
-    assert gate.share_inside(profile, 0.2e-9) == pytest.approx(0.8, abs=0.01)
+    assert gate.shares(profile, 0.2e-9) == pytest.approx((0.8, 0), abs=0.01)
+    assert gate.shares(profile, 17e-9) == pytest.approx((0.1, 0.19), abs=0.02)
 
 
 @pytest.mark.parametrize(
