@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..procedures import Findings
 from ._console import print_rows
+from ._figures_text import levels_in_words
 
 
 def _span(values: Sequence[float]) -> str:
@@ -46,10 +47,10 @@ def summary_rows(found: Findings) -> dict[str, str]:
 
 
 def print_findings(found: Findings) -> None:
-    """Nothing for a plain transform."""
-    if not found.methods:
-        return
-    rows = summary_rows(found)
+    """For a plain transform, only what its levels are."""
+    rows = {"Levels": levels_in_words(found.levels)} | (
+        summary_rows(found) if found.methods else {}
+    )
     for number, (echo, count) in enumerate(found.echoes, 1):
         seen = f", at {count} of {len(found.echo_fits)} frequencies" * (len(found.echo_fits) > 1)
         rows[f"  {number}"] = (

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..model import SphericalGrid, wavenumber
 from ..model._units import format_frequency
-from ..procedures import Findings, Measurement
+from ..procedures import AntennaFigures, Findings, Measurement
+from ..procedures._antenna_figures import figure_doubts, free_space_theta_deg, sphere_figures
 from ..procedures._far_files import cut_grid, cut_levels_dbi, lobe_rings
 from ..procedures._findings import findings_from
 from ..processing import (
@@ -22,7 +23,9 @@ from ..processing import (
 from ..processing._figures import decibels
 from . import _method_plots as method_plots
 from . import _plots as plots
+from ._figures_text import level_rows
 from ._findings_text import summary_rows, vector_text
+from ._gain_report import figure_sections, gate_section
 from ._page import Page
 
 
@@ -30,6 +33,7 @@ from ._page import Page
 class _Sweep:
     """What is kept of every frequency, and in `plotted` the whole result of a few."""
 
+    free_space_theta_deg: tuple[float, float]
     plotted: list[Expansion] = field(default_factory=list)
     figures: list[PatternFigures] = field(default_factory=list)
     valid_peaks: list[str] = field(default_factory=list)
@@ -45,7 +49,7 @@ class _Sweep:
                 self.plotted.append(replace(one, waves=part.waves.select(np.array([index]))))
             if part.valid_theta_deg != (0, 180):
                 self.valid_peaks.append(_valid_peak(one))
-        self.figures += pattern_figures(part.full_size_waves)
+        self.figures += pattern_figures(part.full_size_waves, self.free_space_theta_deg)
         self.spectra.append(part.spectrum)
         self.fits += [replace(fit, currents=()) for fit in part.fits]
         self.echo_fits += part.echo_fits
@@ -76,29 +80,29 @@ def chooser(
 def far_field_sections(
     page: Page, measurement: Measurement, shown: list[int], cut_theta_deg: Sequence[float] | None
 ) -> None:
-    sweep, settings = _Sweep(), measurement.settings
+    sweep, settings = _Sweep(free_space_theta_deg(measurement)), measurement.settings
     for part in measurement.expansions():
         sweep.add(part, shown)
     spectrum = ModeSpectrum.join(sweep.spectra)
     found = findings_from(measurement, sweep.fits, sweep.echo_fits)
-    for message in measurement.doubts(spectrum, sweep.fits, sweep.echo_fits):
+    rows, is_gain = sphere_figures(measurement, sweep.figures), found.levels == "realised gain"
+    doubts = measurement.doubts(spectrum, sweep.fits, sweep.echo_fits)
+    for message in (*doubts, *figure_doubts(measurement, rows)):
         page.paragraph(message, "warning")
-    if found.methods:
-        page.table(summary_rows(found).items())
+    page.table((level_rows(measurement) | (summary_rows(found) if found.methods else {})).items())
 
     chooser(page, measurement.frequency_hz.tolist(), shown, settings.scale)
     grey = " Grey marks directions outside the valid region." * bool(sweep.valid_peaks)
-    over = " over the ground, relative to the power radiated in free space" * bool(settings.ground)
-    page.heading("Directivity")
+    against = ", relative to the power radiated in free space" * (not is_gain)
+    over = f" over the ground{against}" * bool(settings.ground)
+    page.heading(level := found.levels.capitalize())
     page.paragraph(
         f"Distance from the centre spans the top 40 dB{over}. Drag to turn the pattern.{grey}"
     )
-    page.plot(map(plots.pattern_3d, sweep.plotted))
+    page.plot(plots.pattern_3d(one, is_gain) for one in sweep.plotted)
     page.heading("Polar cuts")
-    page.paragraph(
-        f"Directivity in dBi. Click the legend for Ludwig-3 and circular components.{grey}"
-    )
-    page.plot(map(plots.polar_cuts, sweep.plotted))
+    page.paragraph(f"{level} in dBi. Click the legend for Ludwig-3 and circular components.{grey}")
+    page.plot(plots.polar_cuts(one, is_gain) for one in sweep.plotted)
     if cut_theta_deg:
         _azimuth_cut(page, sweep.plotted, cut_grid(settings, cut_theta_deg))
     if settings.box_m is not None:
@@ -110,7 +114,8 @@ def far_field_sections(
         )
         page.plot(method_plots.currents(one.fits[0].currents) for one in sweep.plotted)
     _echoes(page, found)
-    _figures(page, sweep, spectrum, measurement.is_absolute)
+    _figures(page, measurement, rows, sweep, spectrum)
+    gate_section(page, measurement)
     _fits(page, sweep)
     _spectrum(page, measurement, sweep.plotted)
 
@@ -123,7 +128,7 @@ def _azimuth_cut(page: Page, plotted: list[Expansion], grid: SphericalGrid) -> N
 
     (low, high), (first, last) = plotted[0].valid_theta_deg, grid.theta_deg[[0, -1]]
     page.heading("Averaged azimuth cut")
-    page.paragraph(f"Power averaged from θ = {first:g}° to {last:g}°.")
+    page.paragraph(f"Directivity, with the power averaged from θ = {first:g}° to {last:g}°.")
     if first < low - 0.5 or last > high + 0.5:
         page.paragraph("That range reaches outside the valid region.", "warning")
     page.plot(method_plots.azimuth_cut(grid.phi_deg, levels(one)) for one in plotted)
@@ -155,41 +160,36 @@ def _echoes(page: Page, found: Findings) -> None:
     page.table(rows, header)
 
 
-def _figures(page: Page, sweep: _Sweep, spectrum: ModeSpectrum, is_absolute: bool) -> None:
-    def width(angle_deg: float | None) -> str:
-        return "none" if angle_deg is None else f"{angle_deg:.1f}"
-
-    figures = sweep.figures
-    page.heading("Figures by frequency")
-    page.paragraph(
+def _figures(
+    page: Page,
+    measurement: Measurement,
+    rows: list[AntennaFigures],
+    sweep: _Sweep,
+    spectrum: ModeSpectrum,
+) -> None:
+    note = (
         "Beamwidths are at half power, on great circles through the peak; for a beam on the z "
-        "axis, toward x and y. "
-        + (
-            "Radiated power is in watts if the near field is in V/m; a calibrated run has "
-            "1\u00a0W fed."
-            if is_absolute
-            else "Radiated power is relative: without a calibration it includes cables and probe."
-        )
-        + " Only the last column keeps to the valid region and includes any ground. The others "
-        "are for the whole sphere in free space." * bool(sweep.valid_peaks)
+        "axis, toward x and y. The sidelobe is the highest anywhere."
     )
-    if len(figures) > 1:
-        page.plot([plots.figures_by_frequency(figures)])
-    columns = {
-        "Frequency": [format_frequency(row.frequency_hz, 10) for row in figures],
-        "Peak directivity (dBi)": [f"{row.peak_directivity_dbi:.2f}" for row in figures],
-        "Peak θ (°)": [f"{row.peak_theta_deg:.1f}" for row in figures],
-        "Peak φ (°)": [f"{round(row.peak_phi_deg, 1) % 360:.1f}" for row in figures],
-        "Beamwidth along θ (°)": [width(row.beamwidth_theta_deg) for row in figures],
-        "Beamwidth along φ (°)": [width(row.beamwidth_phi_deg) for row in figures],
-        f"Radiated power ({'W' if is_absolute else 'relative'})": [
-            f"{row.radiated_power_w:#.4g}" for row in figures
-        ],
-        "Orders kept": spectrum.kept_n.tolist(),
-    }
+    more = {}
+    if not measurement._gain:
+        note += (
+            " Radiated power is in watts if the near field is in V/m; a calibrated run has "
+            "1\u00a0W fed."
+            if measurement.is_absolute
+            else " Radiated power is relative: without a calibration it includes cables and probe."
+        )
+        more[f"Radiated power ({'W' if measurement.is_absolute else 'relative'})"] = [
+            f"{row.radiated_power_w:#.4g}" for row in sweep.figures
+        ]
+    more["Orders kept"] = [str(order) for order in spectrum.kept_n]
     if sweep.valid_peaks:
-        columns["Valid peak (dBi)"] = sweep.valid_peaks
-    page.table(zip(*columns.values(), strict=True), list(columns))
+        note += (
+            " Only the valid peak keeps to the valid region and includes any ground. The other "
+            "levels are for the whole sphere in free space."
+        )
+        more["Valid peak directivity (dBi)"] = sweep.valid_peaks
+    figure_sections(page, measurement, rows, note, more)
 
 
 def _fits(page: Page, sweep: _Sweep) -> None:

@@ -10,7 +10,7 @@ from ..model import SphericalField, SphericalGrid, wavenumber
 from ..model._arrays import RealArray
 from ..model._grid import unit_vectors
 from ..procedures import ChannelCalibration
-from ..processing import Expansion, PatternFigures, directivity
+from ..processing import Expansion, directivity
 from ..processing._figures import decibels
 from ._style import COLOURS, NO_MARGIN, compact, styled
 
@@ -21,18 +21,28 @@ _MOST_CUT_RINGS = 2000
 _INVALID = "#9a9a9a"
 
 
-def pattern_3d(expansion: Expansion) -> go.Figure:
+def _power_w(expansion: Expansion, is_gain: bool) -> RealArray:
+    """What levels are taken against: the 1 W that is incident, or else what is radiated."""
+    return np.ones(1) if is_gain else expansion.waves.radiated_power_w
+
+
+def _level_name(is_gain: bool) -> str:
+    return "Realised gain" if is_gain else "Directivity"
+
+
+def pattern_3d(expansion: Expansion, is_gain: bool = False) -> go.Figure:
     whole = SphericalGrid.regular(90 / np.clip(expansion.waves.max_n, 30, 60))
     low, high = expansion.valid_theta_deg
     rings = np.unique(np.append(whole.theta_deg, [low, high] if low < high else []).round(6))
     far = expansion.far_field(SphericalGrid(rings, whole.phi_deg))
-    level = decibels(directivity(far, expansion.waves.radiated_power_w)[0])
+    level = decibels(directivity(far, _power_w(expansion, is_gain))[0])
     level, theta = np.column_stack([level, level[:, 0]]), far.grid.theta_deg
     floor = level.max() - _PATTERN_RANGE_DB
     radial = unit_vectors(theta[:, None], np.append(whole.phi_deg, 360))[0]
     points = compact(np.moveaxis(radial, -1, 0) * np.maximum(level - floor, 0) / _PATTERN_RANGE_DB)
     grey = {"colorscale": [[0, _INVALID], [1, _INVALID]], "showscale": False, "opacity": 0.55}
-    coloured = {"colorscale": "Viridis", "colorbar": {"title": "dBi", "len": 0.8}}
+    title = f"{_level_name(is_gain)} (dBi)"
+    coloured = {"colorscale": "Viridis", "colorbar": {"title": title, "len": 0.8}}
     low, high = np.round([low, high] if low < high else [0, 0], 6)
     bands = (
         ((theta >= low) & (theta <= high), coloured),
@@ -72,10 +82,12 @@ def pattern_3d(expansion: Expansion) -> go.Figure:
     )
 
 
-def _component_levels(expansion: Expansion, grid: SphericalGrid) -> dict[str, RealArray]:
+def _component_levels(
+    expansion: Expansion, grid: SphericalGrid, is_gain: bool
+) -> dict[str, RealArray]:
     """Below a ground they are NaN."""
     far = expansion.far_field(grid)
-    total = directivity(far, expansion.waves.radiated_power_w)[0]
+    total = directivity(far, _power_w(expansion, is_gain))[0]
     parts = (far.e_theta, far.e_phi, *far.ludwig3(), *far.circular())
     names = ("θ", "φ", "Ludwig-3 co", "Ludwig-3 cross", "RHCP", "LHCP")
     scale = total.max() / max(far.magnitude.max() ** 2, np.finfo(float).tiny)
@@ -109,7 +121,7 @@ def _shade_invalid(
                 figure.add_trace(sector, 1, column)
 
 
-def polar_cuts(expansion: Expansion) -> go.Figure:
+def polar_cuts(expansion: Expansion, is_gain: bool = False) -> go.Figure:
     fine = SphericalGrid.regular(180 / np.clip(4 * expansion.waves.max_n, 180, 1440))
     theta, phi = fine.theta_deg, fine.phi_deg
     if expansion.ground:
@@ -117,10 +129,10 @@ def polar_cuts(expansion: Expansion) -> go.Figure:
         size = wavenumber(expansion.waves.frequency_hz[0]) * abs(expansion.ground.z_m)
         rings = int(np.clip(2 * (expansion.waves.max_n + size), 90, _MOST_CUT_RINGS))
         theta = np.linspace(0, 180, 2 * rings + 1)
-    planes = _component_levels(expansion, SphericalGrid(theta, np.arange(4) * 90.0))
+    planes = _component_levels(expansion, SphericalGrid(theta, np.arange(4) * 90.0), is_gain)
     # Over a real ground, the direct and the reflected ray cancel at the horizon.
     cone_deg = 80.0 if expansion.ground else 90.0
-    horizon = _component_levels(expansion, SphericalGrid(np.array([cone_deg]), phi))
+    horizon = _component_levels(expansion, SphericalGrid(np.array([cone_deg]), phi), is_gain)
     figure = make_subplots(1, 3, specs=[[{"type": "polar"}] * 3], horizontal_spacing=0.09)
     top = 5 * np.ceil(max(np.nanmax(planes["Total"]), horizon["Total"].max()) / 5)
     _shade_invalid(figure, expansion.valid_theta_deg, cone_deg, top)
@@ -161,7 +173,12 @@ def polar_cuts(expansion: Expansion) -> go.Figure:
             text=title, x=x, y=1.17, xref="paper", yref="paper", xanchor="center", showarrow=False
         )
     return styled(
-        figure, 450, polar_angularaxis=elevation, polar2_angularaxis=elevation, margin_t=70
+        figure,
+        450,
+        legend_title=f"{_level_name(is_gain)} (dBi):",
+        polar_angularaxis=elevation,
+        polar2_angularaxis=elevation,
+        margin_t=70,
     )
 
 
@@ -196,7 +213,7 @@ def near_field_map(near: SphericalField) -> go.Figure:
         figure,
         640,
         coloraxis={"cmin": -_MAP_RANGE_DB, "cmax": 0, "colorscale": "Viridis"},
-        coloraxis_colorbar={"title": "dB", "len": 0.48, "y": 0.79},
+        coloraxis_colorbar={"title": "dB, relative", "len": 0.48, "y": 0.79},
         coloraxis2={"cmin": -180, "cmax": 180, "colorscale": "Twilight"},
         coloraxis2_colorbar={"title": "°", "len": 0.48, "y": 0.24, "dtick": 90},
     )
@@ -224,19 +241,6 @@ def mode_spectrum(by_n: RealArray, by_m: RealArray, size: float, kept_n: int) ->
 def _frequency_axis(frequency_hz: Sequence[float] | RealArray) -> tuple[RealArray, str]:
     scale, unit = (1e9, "GHz") if max(frequency_hz) >= 1e9 else (1e6, "MHz")
     return np.array(frequency_hz) / scale, f"Frequency ({unit})"
-
-
-def figures_by_frequency(figures: Sequence[PatternFigures]) -> go.Figure:
-    x, title = _frequency_axis([row.frequency_hz for row in figures])
-    figure = make_subplots(1, 2, horizontal_spacing=0.1)
-    for column, name, values in (
-        (1, "Peak directivity", [row.peak_directivity_dbi for row in figures]),
-        (2, "Beamwidth along θ", [row.beamwidth_theta_deg for row in figures]),
-        (2, "Beamwidth along φ", [row.beamwidth_phi_deg for row in figures]),
-    ):
-        figure.add_scatter(x=x, y=values, name=name, mode="lines+markers", row=1, col=column)
-    figure.update_xaxes(title=title, showgrid=True).update_yaxes(showgrid=True)
-    return styled(figure, 360, yaxis_title="dBi", yaxis2_title="Degrees", legend_y=-0.3)
 
 
 def channel_gains(calibration: ChannelCalibration, index: int) -> go.Figure:

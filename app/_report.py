@@ -1,4 +1,4 @@
-"""What the report of a spherical scan says."""
+"""What the report of a spherical scan, or of cuts, says."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ..acquisition import Run
-from ..procedures import Measurement, channel_calibration, run_drift
+from ..procedures import Cuts, Measurement, channel_calibration, run_drift
+from ..procedures._antenna_figures import cut_figures, figure_doubts
 from ..procedures._assembly import Placement
+from ..procedures._cuts import cuts_of
 from ..procedures._drift import drift_in_words
 from ..procedures._measurement import measurement_of
 from ..procedures._record import Setup
@@ -16,6 +18,9 @@ from ..processing._ground import AZIMUTH_CUT_DEG
 from ..processing._results import Progress
 from . import _plots as plots
 from ._drift_plot import drift_plot
+from ._figures_text import cut_title, level_rows
+from ._gain_plots import cut_plot
+from ._gain_report import figure_sections, gate_section
 from ._page import Page, require_page
 from ._pattern_report import chooser, far_field_sections
 from ._run_report import flattened
@@ -34,7 +39,7 @@ def _shown(frequencies: int) -> list[int]:
 
 
 def sections(
-    page: Page, run: Run, measurement: Measurement | None, progress: Progress | None = None
+    page: Page, run: Run, result: Measurement | Cuts | None, progress: Progress | None = None
 ) -> None:
     """An incomplete run gets its near field, and no pattern."""
     setup, shown = Setup.of(run), _shown(len(run.sweep.frequency_hz))
@@ -42,8 +47,13 @@ def sections(
         if run.is_complete:
             _calibration(page, run, shown)
         return
+    if setup.kind == "cuts":
+        _cuts(page, result if isinstance(result, Cuts) else cuts_of(run), shown)
+        _drift(page, run, setup, shown)
+        return
     if run.is_complete:
-        measurement = measurement or replace(measurement_of(run), progress=progress)
+        given = result if isinstance(result, Measurement) else None
+        measurement = given or replace(measurement_of(run), progress=progress)
         cut_deg = setup.azimuth_cut_deg or (
             AZIMUTH_CUT_DEG if measurement.settings.ground else None
         )
@@ -55,7 +65,7 @@ def sections(
 
 
 def write_transform_report(
-    measurement: Measurement,
+    measurement: Measurement | Cuts,
     out: Path | str,
     *,
     title: str = "Far field",
@@ -64,7 +74,12 @@ def write_transform_report(
     """The far-field part of a report, for a near-field file or for a run with other settings."""
     require_page(out := Path(out))
     page = Page(title)
-    far_field_sections(page, measurement, _shown(len(measurement.frequency_hz)), cut_theta_deg)
+    shown = _shown(len(measurement.frequency_hz))
+    if isinstance(measurement, Cuts):
+        _cuts(page, measurement, shown)
+        page.write(out)
+        return
+    far_field_sections(page, measurement, shown, cut_theta_deg)
     page.heading("Settings")
     settings = {
         name: value for name, value in asdict(measurement.settings).items() if name != "probe"
@@ -75,9 +90,25 @@ def write_transform_report(
     page.write(out)
 
 
+def _cuts(page: Page, cuts: Cuts, shown: list[int]) -> None:
+    rows = cut_figures(cuts) if cuts._source[0].is_complete else []
+    for message in (*cuts._doubts, *(figure_doubts(cuts, rows) if rows else ())):
+        page.paragraph(message, "warning")
+    page.table(level_rows(cuts).items())
+    chooser(page, cuts.frequency_hz.tolist(), shown)
+    for number, cut in enumerate(cuts.cuts):
+        page.heading(f"Cut at {cut_title(cut.name)}")
+        page.plot(cut_plot(cuts, number, index) for index in shown)
+    if rows:
+        note = "Each keeps within its cut. Directivity and efficiency need a spherical scan."
+        figure_sections(page, cuts, rows, note)
+    gate_section(page, cuts)
+
+
 def _near_field(page: Page, run: Run, setup: Setup, shown: list[int]) -> None:
     page.heading("Near field")
     calibrated = ", after channel calibration" * (setup.channel_gain is not None)
+    calibrated += ", through the time gate" * bool(setup.gate)
     page.paragraph(f"What the probe read{calibrated}, relative to its peak.")
     placement = Placement(run.plan, setup)
     page.plot(plots.near_field_map(placement.near_field(run, slice(i, i + 1))) for i in shown)
@@ -100,7 +131,7 @@ def _calibration(page: Page, run: Run, shown: list[int]) -> None:
     chooser(page, run.sweep.frequency_hz, shown)
     page.heading("Channels")
     page.paragraph(
-        "Gain is the VNA's ratio for a probe reading of 1 V/m. The residual is the share of a "
-        "channel's power that did not follow the reference antenna."
+        "A channel's gain is the VNA's ratio for a probe reading of 1 V/m. The residual is the "
+        "share of a channel's power that did not follow the reference antenna."
     )
     page.plot(plots.channel_gains(calibration, index) for index in shown)

@@ -1,6 +1,5 @@
 """The gain of every probe channel, from a run that measured a known antenna."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,15 +11,14 @@ from ..acquisition import Run, ScanPlan
 from ..model import InputError, SphericalGrid, SphericalWaves, Sweep, wavenumber
 from ..model._arrays import ComplexArray, IntArray, RealArray
 from ..model._errors import warn
-from ..model._fields import match_frequencies
-from ..model._identity import same_instrument
-from ..model._units import format_frequency
 from ..processing import probe_signal
 from ..processing._channels import fit_channel
 from ..processing._probes import known_antenna
 from ..processing._settings import orders_for_six_digits
 from ..simulators import DipoleAntenna
 from ..simulators._antennas import tilted_dipole
+from ._comparable import Earlier
+from ._gated import gated_calibration, time_gate
 from ._pattern_sources import load_antenna
 from ._procedure import ReferenceSection
 from ._record import Setup, frequencies_of, require_complete
@@ -29,8 +27,6 @@ _DOUBTFUL_RESIDUAL_DB = -30.0
 _USELESS_RESIDUAL_DB = -12.0
 # A channel that gets less than this share of the best-lit one's power cannot be calibrated.
 _DARKEST_SHARE = 1e-3
-# Cable phase turns quickly with frequency, so a calibration must be at the very same ones.
-_SAME_FREQUENCY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +116,15 @@ def _fit(setup: Setup, frequency_hz: RealArray) -> ChannelCalibration:
     expected = expected_readings(setup, frequency_hz, points)
     if setup.conjugate:
         measured = measured.conj()
+    if gate := time_gate(setup, frequency_hz):
+        measured = gated_calibration(gate, measured, points["channel"])
     members = [points["channel"] == channel for channel in range(len(setup.channels))]
     gain, residual_db = zip(*(fit_channel(measured[m], expected[m]) for m in members), strict=True)
-    return ChannelCalibration(setup.channels, frequency_hz, np.array(gain), np.array(residual_db))
+    residual_db = np.array(residual_db)
+    if gate:  # Echoes remain at the band's edges, as the gate's own warning says.
+        worst_db = residual_db[:, ~gate.is_spoilt].max(axis=1, keepdims=True)
+        residual_db = np.minimum(residual_db, worst_db)
+    return ChannelCalibration(setup.channels, frequency_hz, np.array(gain), residual_db)
 
 
 def _with_readings(setup: Setup, run: Run, columns: IntArray | slice) -> Setup:
@@ -147,7 +149,15 @@ def refitted(setup: Setup, frequency_hz: RealArray) -> Setup:
     """With the gains that its calibration readings give for its probe and radius.
 
     A gain absorbs the probe model's scale, so it is valid only with the model it was fitted to.
+    So is a reference's level, which cannot be found again from what a scan keeps.
     """
+    then = setup.gain.processing if setup.gain else {}
+    if then and then | {"gate": setup.gate} != setup.processing:
+        warn(
+            "The reference's level holds only for the run's own probe and radius, so the result "
+            "is not gain. For gain, name the reference again with `rangekit gain`."
+        )
+        setup = replace(setup, gain=None)
     if setup.calibration_readings is None:
         return setup
     calibration = _fit(setup, frequency_hz)
@@ -155,35 +165,8 @@ def refitted(setup: Setup, frequency_hz: RealArray) -> Setup:
     return replace(setup, channel_gain=calibration.gain)
 
 
-def _require_same(run: Run, what: str, then: object, now: object) -> None:
-    if then != now:
-        shown = f": {then}, not {now}" if len(f"{then}{now}") < 160 else ""
-        raise InputError(
-            f"The calibration {run.path} differs in its {what}{shown}. Calibrate again."
-        )
-
-
 def calibrated(scan: Setup, sweep: Sweep, run: Run) -> Setup:
     """The scan's set-up with the calibration `run`, which must match it."""
-    stored, frequency_hz = Setup.of(run), np.array(sweep.frequency_hz)
-    _require_same(run, "radius", stored.radius_m, scan.radius_m)
-    _require_same(run, "probe angles", stored.probe_angles_deg, scan.probe_angles_deg)
-    _require_same(run, "switch paths", stored.switch_paths, scan.switch_paths)
-    _require_same(run, "parameter", run.sweep.parameters[0], sweep.parameters[0])
-    _require_same(run, "correction setting", run.sweep.correction, sweep.correction)
-    _require_same(run, "conjugate setting", stored.conjugate, scan.conjugate)
-    columns = match_frequencies(frequency_hz, frequencies_of(run), _SAME_FREQUENCY)
-    if (columns < 0).any():
-        raise InputError(
-            f"The calibration {run.path} lacks {format_frequency(frequency_hz[columns.argmin()])}. "
-            "Calibrate again, with every frequency of this sweep."
-        )
-    return refitted(_with_readings(scan, run, columns), frequency_hz)
-
-
-def require_same_instruments(run: Run, identities: Mapping[str, str]) -> None:
-    """The RF path must be the calibrated one: maker, model and serial number, not firmware."""
-    for role in ("vna", "switch"):
-        then, now = run.identities.get(role, ""), identities.get(role, "")
-        if not same_instrument(then, now):
-            _require_same(run, role, then, now)
+    Setup.of(run)
+    columns = Earlier("calibration", run).columns(run.sweep, scan, sweep)
+    return refitted(_with_readings(scan, run, columns), np.array(sweep.frequency_hz))

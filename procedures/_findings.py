@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..model._units import format_frequency
 from ..processing import Echo, EchoFit, Fit, RadiatingRegion, radiating_region, valid_theta_deg
 from ..processing._coverage import Coverage
 from ..processing._transform import is_direct
+from ._cuts import Cuts
 from ._measurement import Measurement
 
 _SAME_ECHO_DEG = 3.0
@@ -21,16 +22,20 @@ _SAME_ECHO_RATIO = 1.3
 _FAINTEST_TRUSTED_DB = -15
 _HARDLY_SMALLER = 0.85
 
+LevelKind = Literal["realised gain", "directivity", "relative"]
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Findings:
     """For the whole sweep. The fits are without their currents.
 
+    levels: whether the far field gives realised gain, or only directivity.
     methods: those that were applied, in order.
     valid_theta_deg: where the pattern holds; None if nowhere.
     echoes: each once, as at the frequency where it is strongest, and at how many it was found.
     """
 
+    levels: LevelKind
     methods: tuple[str, ...]
     valid_theta_deg: tuple[float, float] | None
     fits: tuple[Fit, ...]
@@ -43,12 +48,19 @@ class Findings:
             return shown | {"iterations": fit.iterations}
 
         return {
+            "levels": self.levels,
             "methods": self.methods,
             "valid_theta_deg": self.valid_theta_deg,
             "echoes": [asdict(echo) | {"frequencies": count} for echo, count in self.echoes],
             "fits": [plain(fit) for fit in self.fits],
             "echo_fits": [asdict(fit) for fit in self.echo_fits],
         }
+
+
+def levels_of(result: Measurement | Cuts) -> LevelKind:
+    if result._gain:
+        return "realised gain"
+    return "relative" if isinstance(result, Cuts) else "directivity"
 
 
 def _methods(measurement: Measurement) -> tuple[str, ...]:
@@ -93,6 +105,7 @@ def findings_from(
 ) -> Findings:
     low, high = valid_theta_deg(measurement._samples, measurement.settings)
     return Findings(
+        levels=levels_of(measurement),
         methods=_methods(measurement),
         valid_theta_deg=(low, high) if low <= high else None,
         fits=tuple(fits),

@@ -1,4 +1,4 @@
-"""Checking a spherical procedure, and saying what it would do."""
+"""Checking a spherical scan or cuts, and saying what it would do."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +10,7 @@ from ..acquisition._plan import move_times_s
 from ..acquisition._run_creation import require_space, run_size_bytes
 from ..acquisition._run_layout import VISIT_SWEEPS
 from ..acquisition._spherical import plan_grid
+from ._cut_plan import Circle
 from ._outcome import Forecast
 from ._preparation import Prepared, classical_plan, prepare
 from ._procedure import load_procedure
@@ -27,6 +28,18 @@ def _duration_s(job: Prepared, plan: ScanPlan, bench: Bench) -> float:
     return points_s + visits * float(2 * way_s + VISIT_SWEEPS * job.sweep.estimated_time_s)
 
 
+def _details(job: Prepared) -> dict[str, str]:
+    details, standard = {}, job.standard
+    if job.setup.cuts:
+        details["cuts"] = ", ".join(str(Circle(*one)) for one in job.setup.cuts)
+    if standard:
+        method = "a reference antenna" if standard.through is None else "a through-connection"
+        details["levels"] = f"realised gain, from {method}"
+    elif job.setup.kind != "probe-calibration":
+        details["levels"] = "relative" if job.setup.cuts else "directivity"
+    return details
+
+
 def forecast(path: Path, folder: Path, instruments: Mapping[str, object]) -> Forecast:
     job = prepare(load_procedure(path))
     plan, classical = job.plan, classical_plan(job)
@@ -37,7 +50,8 @@ def forecast(path: Path, folder: Path, instruments: Mapping[str, object]) -> For
         return Forecast(
             identities=bench.identities(),
             is_simulated=job.procedure.station.is_simulated,
-            grid=plan_grid(plan),
+            grid=None if job.setup.cuts else plan_grid(plan),
+            details=_details(job),
             frequencies=len(job.frequency_hz),
             points=len(plan),
             travel=plan.travel,

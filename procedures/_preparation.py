@@ -1,9 +1,11 @@
 """From a procedure file to everything a scan needs, without touching an instrument."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,21 +14,20 @@ from ..acquisition import (
     ReferenceChecks,
     Run,
     ScanPlan,
-    arch_plan,
-    calibration_plan,
     nyquist_sampling,
-    two_axis_plan,
+    open_run,
 )
-from ..acquisition._sampling import warn_if_coarse
 from ..acquisition._spherical import plan_grid
 from ..model import InputError, SphericalField, Sweep, wavenumber
 from ..model._arrays import RealArray
 from ..model._errors import warn
 from ..model._fields import MAX_ORDER
+from ..model._files import is_hdf5
 from ..processing._diagnosis import setup_doubts
 from ..processing._feasibility import require_feasible
 from ..simulators import DipoleAntenna
 from ..simulators._antennas import tilted_dipole
+from ..simulators._circuit import Circuit
 from ._assembly import Placement
 from ._calibration import (
     calibrated,
@@ -34,31 +35,41 @@ from ._calibration import (
     label_table,
     reference_dipole,
     reference_waves,
-    require_same_instruments,
 )
+from ._comparable import Earlier, Subject
 from ._connection import Session, connect
+from ._cuts import distance_doubts
 from ._far_files import cut_grid, require_free_space
+from ._gain import gain_basis
+from ._gain_settings import gain_standard
+from ._gain_standard import GainStandard, tabulated
+from ._gated import require_gateable, sweep_doubts
 from ._link import SIMULATED
 from ._measurement import transform_settings
-from ._pattern_antenna import Arrays, require_band
+from ._pattern_antenna import Arrays, antenna_inputs, require_band
+from ._plans import circles_of, plan_at, plan_of
 from ._probe import resolve_probe, simulated_probe
-from ._procedure import Procedure, ReferenceSection, ScanSection
+from ._procedure import Procedure, ReferenceSection
 from ._record import Setup
+from ._serving import Simulators
 from ._simulation import range_simulators, simulated_antenna
-from ._station import Station
+from ._sitting import Sitting
 from ._treatment import as_stored, treatment_of
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """`antenna` is what the simulators measure, if the station is simulated."""
+    """`standard` is what the procedure names for gain. `earlier` has the runs that it relies on."""
 
     procedure: Procedure
     plan: ScanPlan
     sweep: Sweep
     setup: Setup
     antenna: DipoleAntenna
+    simulators: Simulators
+    standard: GainStandard | None = None
     calibration: Run | None = None
+    earlier: tuple[Earlier, ...] = ()
 
     @property
     def frequency_hz(self) -> RealArray:
@@ -71,62 +82,46 @@ class Prepared:
     @property
     def reference_checks(self) -> ReferenceChecks:
         settings = self.procedure.settings
-        return settings.drift.checks if settings.scan else ReferenceChecks()
+        return ReferenceChecks() if settings.reference else settings.drift.checks
 
     def calibrated_by(self, run: Run) -> "Prepared":
-        return replace(self, setup=calibrated(self.setup, self.sweep, run), calibration=run)
+        setup, earlier = calibrated(self.setup, self.sweep, run), Earlier("calibration", run)
+        return replace(self, setup=setup, calibration=run, earlier=(*self.earlier, earlier))
+
+    def with_gain(self, standard: GainStandard) -> "Prepared":
+        basis = gain_basis(standard, self.frequency_hz, Subject(self.setup, self.sweep), None)
+        named = self.procedure.settings.gain or ()
+        made_up = {key: value for key, value in named if value == SIMULATED}
+        basis = replace(basis, sources=basis.sources | made_up)
+        for message in basis.doubts:
+            warn(message)
+        role = "reference" if standard.through is None else "through"
+        path = Path(getattr(standard, role))
+        earlier = (Earlier(role, open_run(path)),) if is_hdf5(path) else ()
+        return replace(self, setup=replace(self.setup, gain=basis), earlier=self.earlier + earlier)
 
     @contextmanager
     def connected(self, own: Mapping[str, object], session: Session = None) -> Generator[Bench]:
-        """The station's bench, which must be the one that was calibrated."""
-        station = self.procedure.station
-        simulators = partial(range_simulators, station, self.antenna)
-        with connect(station, simulators, own, session) as instruments:
+        """The station's bench, which must be the one that made the earlier runs."""
+        with connect(self.procedure.station, self.simulators, own, session) as instruments:
             bench = instruments.bench()
-            if self.calibration:
-                require_same_instruments(self.calibration, bench.identities())
+            identities = bench.identities() if self.earlier else {}
+            for earlier in self.earlier:
+                earlier.require_same_instruments(identities)
             yield bench
 
-
-def _plan_at(station: Station, scan: ScanSection, step_deg: float) -> ScanPlan:
-    angles_deg = station.geometry.probe_angles_deg
-    if angles_deg:
-        return arch_plan(
-            station.axes,
-            angles_deg,
-            step_deg=step_deg,
-            oversampling=scan.oversampling,
-            theta_max_deg=scan.theta_max_deg,
-            continuous=scan.continuous,
-        )
-    if scan.oversampling is not None:
-        raise InputError("scan.oversampling is for an arch. Remove it, and set scan.step instead.")
-    return two_axis_plan(
-        station.axes,
-        step_deg=step_deg,
-        theta_max_deg=scan.theta_max_deg,
-        continuous=scan.continuous,
-    )
-
-
-def _spherical_plan(station: Station, scan: ScanSection, highest_hz: float) -> ScanPlan:
-    if scan.continuous and station.positioner.model == "grbl":
-        raise InputError(
-            "A continuous scan is not possible: Grbl reports its position only five times a "
-            "second. Use a stepped scan."
-        )
-    rule = nyquist_sampling(
-        highest_hz,
-        scan.min_sphere_m,
-        safety=scan.safety,
-        radius_m=station.geometry.radius_m,
-        center_m=scan.center_m,
-    )
-    step_deg = scan.step_deg or rule.step_deg
-    plan = _plan_at(station, scan, step_deg)
-    coarsest_deg = max(step_deg, plan_grid(plan).theta_step_deg)
-    warn_if_coarse(coarsest_deg, rule, highest_hz, scan.min_sphere_m, scan.safety)
-    return replace(plan, speed=scan.speed_deg_s)
+    def scan(self, out: Path, one: Sitting, **options: Any) -> Run:
+        with self.connected(one.request.instruments, one.session) as bench:
+            return one.scan(
+                out,
+                self.plan,
+                self.sweep,
+                bench,
+                documents=self.documents,
+                inputs=self.setup.inputs | antenna_inputs(self.antenna),
+                reference_checks=self.reference_checks,
+                **options,
+            )
 
 
 def classical_plan(job: Prepared) -> ScanPlan | None:
@@ -138,7 +133,7 @@ def classical_plan(job: Prepared) -> ScanPlan | None:
     if wavenumber(job.frequency_hz[-1]) * sphere_m + scan.safety > MAX_ORDER:
         return None
     rule = nyquist_sampling(job.frequency_hz[-1], sphere_m, safety=scan.safety)
-    return _plan_at(
+    return plan_at(
         job.procedure.station, scan.model_copy(update={"oversampling": None}), rule.step_deg
     )
 
@@ -153,15 +148,19 @@ def antenna_of(procedure: Procedure, stored: Arrays | None = None) -> DipoleAnte
     return simulated_antenna(procedure.station, procedure.station_folder, stored)
 
 
+def simulators_of(procedure: Procedure, antenna: DipoleAntenna) -> Simulators:
+    """A calibration's reference antenna is lossless and matched."""
+    circuit = Circuit() if procedure.settings.reference else None
+    return partial(range_simulators, procedure.station, antenna, circuit=circuit)
+
+
 def prepare(procedure: Procedure) -> Prepared:
     """Raises for anything in the files that would spoil the scan or its processing."""
     settings, station = procedure.settings, procedure.station
-    sweep, geometry = settings.sweep.sweep, station.geometry
+    sweep, geometry, cuts = settings.sweep.sweep, station.geometry, settings.cuts
     frequency_hz = np.array(sweep.frequency_hz)
-    if settings.scan:
-        plan = _spherical_plan(station, settings.scan, frequency_hz[-1])
-    else:
-        plan = calibration_plan(station.axes, geometry.probe_angles_deg)
+    plan = plan_of(procedure, frequency_hz[-1])
+    sphere_m = settings.scan.min_sphere_m if settings.scan else None
     if station.probe.pattern == SIMULATED:
         probe = simulated_probe(station.simulation.probe_length_m, frequency_hz)
     else:
@@ -174,17 +173,40 @@ def prepare(procedure: Procedure) -> Prepared:
         channels=list(geometry.channels),
         probe_angles_deg=geometry.probe_angles_deg,
         switch_paths=station.switch.stored_paths if station.switch else None,
-        min_sphere_m=settings.scan.min_sphere_m if settings.scan else None,
+        min_sphere_m=cuts.antenna_size_m / 2 if cuts else sphere_m,
+        cuts=[astuple(circle) for circle in circles_of(station, cuts)] if cuts else None,
+        gate=settings.gate.model_dump() if settings.gate else None,
         azimuth_cut_deg=settings.results.azimuth_cut_deg,
         correct_drift=settings.drift.correct,
         treatment=as_stored(treatment_of(procedure)),
         probe=probe.coefficients if probe else None,
     )
-    prepared = Prepared(procedure, plan, sweep, setup, antenna_of(procedure))
-    require_band(prepared.antenna, frequency_hz)
-    return (
-        _as_calibration(prepared, settings.reference) if settings.reference else _as_scan(prepared)
-    )
+    require_gateable(setup, plan, frequency_hz)
+    standard = gain_standard(procedure, frequency_hz)
+    antenna = antenna_of(procedure)
+    require_band(antenna, frequency_hz)
+    simulators = simulators_of(procedure, antenna)
+    job = Prepared(procedure, plan, sweep, setup, antenna, simulators, standard)
+    if settings.reference:
+        return _as_calibration(job, settings.reference)
+    doubts = [*(distance_doubts(setup, frequency_hz) if cuts else _transform_doubts(job))]
+    doubts += sweep_doubts(setup, frequency_hz)
+    if station.probe.calibration is None:
+        doubts += setup.doubts
+    for message in doubts:
+        warn(message)
+    return _with_earlier_runs(job)
+
+
+def _with_earlier_runs(job: Prepared) -> Prepared:
+    """Those that are "simulated" come later, and so does what depends on them."""
+    standard, calibration = job.standard, job.procedure.station.probe.calibration
+    if calibration not in (None, SIMULATED):
+        job = job.calibrated_by(Run(job.procedure.station_folder / str(calibration)))
+    if standard and SIMULATED in (calibration, standard.reference, standard.through):
+        tabulated(standard, job.frequency_hz, None)
+        return job
+    return job.with_gain(standard) if standard else job
 
 
 def _as_calibration(job: Prepared, reference: ReferenceSection) -> Prepared:
@@ -196,7 +218,8 @@ def _as_calibration(job: Prepared, reference: ReferenceSection) -> Prepared:
     return replace(job, setup=setup)
 
 
-def _as_scan(job: Prepared) -> Prepared:
+def _transform_doubts(job: Prepared) -> Iterable[str]:
+    """Raises if the transform or its results could not be made."""
     settings = transform_settings(job.setup, job.frequency_hz)
     require_feasible(job.frequency_hz, plan_grid(job.plan), settings)
     placement = Placement(job.plan, job.setup)
@@ -211,12 +234,4 @@ def _as_scan(job: Prepared) -> Prepared:
         require_free_space(settings)
     if results.azimuth_cut_deg:
         cut_grid(settings, results.azimuth_cut_deg)
-    doubts = [*setup_doubts(job.frequency_hz, plan_grid(job.plan), settings)]
-    calibration = job.procedure.station.probe.calibration
-    if calibration is None:
-        doubts += job.setup.doubts
-    for message in doubts:
-        warn(message)
-    if calibration is None or calibration == SIMULATED:
-        return job
-    return job.calibrated_by(Run(job.procedure.station_folder / calibration))
+    return setup_doubts(job.frequency_hz, plan_grid(job.plan), settings)

@@ -1,4 +1,4 @@
-"""The procedure file of a spherical scan: what to measure, and what to make of it."""
+"""The procedure file of a spherical scan or of cuts: what to measure, and what to make of it."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -9,6 +9,7 @@ from ..acquisition import ReferenceChecks
 from ..acquisition._sampling import DEFAULT_SAFETY
 from ..model import InputError, SphericalGrid
 from ..processing._settings import EchoSearch, Method, Truncation
+from ._gain_basis import GainKind
 from ._job import Job, ProcedureBase, load_job
 from ._station import Station
 from ._sweeps import SweepSection
@@ -24,6 +25,12 @@ from ._toml import (
 
 _SHORTEST_INTERVAL_S = 60
 _LOOSEST_TOLERANCE_DB = -6
+# The table that each kind needs, then the others that not every kind may have.
+_TABLES = {
+    "spherical": ("scan", "transform", "ground", "drift", "gain"),
+    "cuts": ("cuts", "drift", "gain"),
+    "probe-calibration": ("reference",),
+}
 
 
 def _exact_step(step_deg: float) -> float:
@@ -50,6 +57,45 @@ class ScanSection(Section):
                 "a speed is for a continuous scan. Set continuous = true, or remove it."
             )
         return self
+
+
+class CutsSection(Section):
+    phi_deg: list[Angle] = Field([], alias="phi", max_length=360)
+    theta_deg: list[Annotated[Angle, Field(gt=0, lt=180)]] = Field(
+        [], alias="theta", max_length=180
+    )
+    step_deg: _Step = Field(alias="step")
+    span_deg: Angle = Field(360.0, alias="span", gt=0, le=360)
+    antenna_size_m: Length = Field(alias="antenna_size")
+
+    @model_validator(mode="after")
+    def _has_cuts(self) -> Self:
+        if not (self.phi_deg or self.theta_deg):
+            raise InputError("there is no cut. List some, as in phi = [0, 90] or theta = [90].")
+        if any(len(set(angles)) < len(angles) for angles in (self.phi_deg, self.theta_deg)):
+            raise InputError("a cut is listed twice. Remove one.")
+        return self
+
+
+class GainSection(Section):
+    reference: str | None = None
+    reference_gain: float | str | None = None
+    reference_direction_deg: list[Angle] | None = Field(
+        None, alias="reference_direction", min_length=2, max_length=2
+    )
+    through: str | None = None
+    probe_gain: float | str | None = None
+    gain_kind: GainKind | None = None
+    antenna_reflection: str | None = None
+    reference_reflection: str | None = None
+    probe_reflection: str | None = None
+    antenna_cable_reflection: str | None = None
+    probe_cable_reflection: str | None = None
+
+
+class GateSection(Section):
+    span_s: Duration = Field(alias="span")
+    center_s: Duration | None = Field(None, alias="center")
 
 
 class DriftSection(Section):
@@ -112,14 +158,18 @@ class ResultsSection(Section):
     azimuth_cut_deg: list[Annotated[Angle, Field(ge=0, le=180)]] | None = Field(
         None, alias="azimuth_cut", min_length=2, max_length=2
     )
+    figures: bool = False
     report: bool = True
 
 
 class ProcedureSettings(ProcedureBase):
-    kind: Literal["spherical", "probe-calibration"]
+    kind: Literal["spherical", "probe-calibration", "cuts"]
     sweep: SweepSection
     scan: ScanSection | None = None
+    cuts: CutsSection | None = None
     reference: ReferenceSection | None = None
+    gain: GainSection | None = None
+    gate: GateSection | None = None
     transform: TransformSection = TransformSection.model_validate({})
     ground: GroundSection | None = None
     drift: DriftSection = DriftSection.model_validate({})
@@ -127,14 +177,14 @@ class ProcedureSettings(ProcedureBase):
 
     @model_validator(mode="after")
     def _sections_suit_the_kind(self) -> Self:
-        needed, unused = (
-            ("scan", "reference") if self.kind == "spherical" else ("reference", "scan")
-        )
+        needed, *optional = _TABLES[self.kind]
         if getattr(self, needed) is None:
             raise InputError(f"[{needed}] is missing, and a {self.kind} procedure needs it.")
-        for name in [unused, *["transform", "ground", "drift"] * (unused == "scan")]:
-            if name in self.model_fields_set:
+        for name in sorted({name for names in _TABLES.values() for name in names}):
+            if name in self.model_fields_set and name not in (needed, *optional):
                 raise InputError(f"[{name}] has no use in a {self.kind} procedure. Remove it.")
+        if self.cuts and self.results.model_fields_set - {"report"}:
+            raise InputError("[results] takes only report in a cuts procedure. Remove the rest.")
         return self
 
 

@@ -1,5 +1,6 @@
 """The simulated spherical range that a station file describes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ from ..simulators import (
     World,
     end_fire_probe,
 )
+from ..simulators._circuit import Circuit
 from ._pattern_antenna import Arrays, named_antenna, require_band
 from ._positioner_simulators import positioner_simulator
 from ._serving import Simulators
@@ -53,7 +55,7 @@ def simulated_antenna(
 def exact_far_field(
     station: Path | str, frequency_hz: RealArray, grid: SphericalGrid
 ) -> SphericalField:
-    """The far field of a station file's simulated antenna, fed with 1 W, without echoes."""
+    """The far field of a station file's simulated antenna, radiating 1 W, without echoes."""
     antenna = simulated_antenna(load_station(station), Path(station).parent)
     frequency_hz = np.array(frequency_hz, float, ndmin=1)
     require_band(antenna, frequency_hz)
@@ -61,11 +63,12 @@ def exact_far_field(
 
 
 def _feeds(station: Station) -> list[Feed]:
+    geometry = station.geometry
+    angles = geometry.probe_angles_deg or [90.0 * (geometry.kind == "turntable")]
     if station.switch is None:
-        return [Feed()]
+        return [Feed(angle_deg=angles[0], roll_deg=90.0 * (geometry.polarisation == "phi"))]
     spread_db = station.simulation.channel_spread_db
     random = np.random.default_rng(station.simulation.seed)
-    angles = station.geometry.probe_angles_deg or [0.0]
     feeds = []
     for channel, name in enumerate(station.geometry.channels):
         level, turn, lag = random.uniform(-1, 1, 3) * bool(spread_db)
@@ -82,8 +85,14 @@ def _feeds(station: Station) -> list[Feed]:
 
 
 def range_simulators(
-    station: Station, antenna: DipoleAntenna, world: World
+    station: Station,
+    antenna: DipoleAntenna,
+    world: World,
+    *,
+    circuit: Circuit | None = None,
+    through_db: Callable[[RealArray], RealArray] | None = None,
 ) -> dict[str, Simulator]:
+    """`circuit` is the antenna's, if it is not the station's own. `through_db` joins the cables."""
     settings = station.simulation
     reach_m = np.linalg.norm(antenna.position_m, axis=1).max() + settings.probe_length_m / 2
     if reach_m >= station.geometry.radius_m:
@@ -106,6 +115,11 @@ def range_simulators(
         drift_deg_h=settings.drift_deg_h,
         cable_loss_db=settings.cable_loss_db,
         cable_delay_s=settings.cable_delay_s,
+        antenna_circuit=circuit or settings.antenna_circuit.circuit,
+        probe_circuit=settings.probe_circuit.circuit,
+        antenna_cable_ohm=settings.antenna_cable_ohm,
+        probe_cable_ohm=settings.probe_cable_ohm,
+        through_db=through_db,
     )
     vna = VNA_SIMULATORS[station.vna.model](
         world,

@@ -1,4 +1,4 @@
-"""The station file of a spherical range: its instruments, geometry and probe."""
+"""The station file of a spherical or far-field range: its instruments, geometry and probe."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from ..acquisition._spherical import channel_names, probe_spacing_deg
 from ..model import InputError
+from ..simulators._circuit import SYSTEM_OHM, Circuit
 from ._link import SIMULATED
 from ._positioners import PositionerSection
 from ._station_base import SimulationBase, StationBase
@@ -14,19 +15,29 @@ from ._switch_table import SwitchSection
 from ._toml import Angle, Coordinate, Decibels, Duration, Length, Point, Section, load_toml
 from ._vnas import VnaSection
 
+# The axes that each geometry needs, and those that it may have.
+_AXES = {
+    "two-axis": ({"theta", "phi"}, {"polarisation"}),
+    "arch": ({"phi"}, {"offset"}),
+    "turntable": ({"phi"}, {"polarisation"}),
+}
+
 
 class GeometrySection(Section):
-    kind: Literal["two-axis", "arch"]
+    kind: Literal["two-axis", "arch", "turntable"]
     radius_m: Length = Field(alias="radius")
     probe_angles_deg: list[Annotated[Angle, Field(ge=-180, le=180)]] | None = Field(
         None, alias="probe_angles"
     )
+    polarisation: Literal["theta", "phi"] | None = None
 
     @model_validator(mode="after")
     def _probes_suit_the_kind(self) -> Self:
         angles = self.probe_angles_deg
         if (self.kind == "arch") != (angles is not None):
-            raise InputError("an arch needs probe_angles, and two-axis must have none.")
+            raise InputError("an arch needs probe_angles, and other geometries must have none.")
+        if self.polarisation and self.kind == "arch":
+            raise InputError("an arch has both polarisations. Remove polarisation.")
         if angles is not None:
             probe_spacing_deg(angles)
             if len({angle % 360 for angle in angles}) < len(angles):
@@ -35,6 +46,8 @@ class GeometrySection(Section):
 
     @property
     def channels(self) -> tuple[str, ...]:
+        if self.polarisation:
+            return (self.polarisation,)
         return channel_names(len(self.probe_angles_deg) if self.probe_angles_deg else None)
 
 
@@ -54,6 +67,20 @@ class EchoSection(Section):
     cross_section_m2: float = Field(gt=0)
 
 
+class CircuitSection(Section):
+    radiation_ohm: float = Field(SYSTEM_OHM, gt=0, le=1e6)
+    loss_ohm: float = Field(0.0, ge=0, le=1e6)
+    inductance_nh: float = Field(0.0, ge=0, le=1e6)
+
+    @property
+    def circuit(self) -> Circuit:
+        return Circuit(
+            radiation_ohm=self.radiation_ohm,
+            loss_ohm=self.loss_ohm,
+            inductance_h=self.inductance_nh * 1e-9,
+        )
+
+
 class SimulationSection(SimulationBase):
     antenna: str = "dipole"
     dipoles: list[DipoleSection] = Field(default_factory=list)
@@ -65,6 +92,10 @@ class SimulationSection(SimulationBase):
     backlash_deg: Angle = Field(0.0, alias="backlash", ge=0, le=10)
     drift_db_h: float = Field(0.0, ge=-10, le=10)
     drift_deg_h: float = 0.0
+    antenna_circuit: CircuitSection = CircuitSection.model_validate({})
+    probe_circuit: CircuitSection = CircuitSection.model_validate({})
+    antenna_cable_ohm: float = Field(SYSTEM_OHM, gt=0, le=1e6)
+    probe_cable_ohm: float = Field(SYSTEM_OHM, gt=0, le=1e6)
 
 
 class Station(StationBase[SimulationSection]):
@@ -99,15 +130,19 @@ class Station(StationBase[SimulationSection]):
     @model_validator(mode="after")
     def _hardware_suits_the_geometry(self) -> Self:
         kind = self.geometry.kind
-        needed, optional = (
-            ({"phi"}, "offset") if kind == "arch" else ({"theta", "phi"}, "polarisation")
-        )
-        self._require_axes(needed, {optional}, kind)
-        if "polarisation" in self.axes:
+        self._require_axes(*_AXES[kind], kind)
+        if self.geometry.polarisation:
+            if self.switch or "polarisation" in self.axes:
+                raise InputError(
+                    "geometry.polarisation is for a probe that has only one. Remove it, since a "
+                    "switch or an axis gives both."
+                )
+        elif "polarisation" in self.axes:
             if self.switch:
                 raise InputError("a polarisation axis replaces the switch. Remove one of them.")
         elif not self.switch:
-            raise InputError("switch is missing. Add one to select each polarisation.")
+            alone = " For cuts in one, set geometry.polarisation." * (kind != "arch")
+            raise InputError(f"switch is missing. Add one to select each polarisation.{alone}")
         else:
             self.switch.require_paths(self.geometry.channels)
         return self

@@ -1,0 +1,165 @@
+"""The command for gain and an antenna's other figures. It imports only what it needs."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from ..model import InputError
+from ._console import optional_quantity, print_json, print_rows, quantities
+from ._pattern_commands import MIN_SPHERE, Json, Radius
+
+_Gain = Annotated[str | None, Option(metavar="TABLE", help='Or one value, such as "15 dBi".')]
+_Reflection = Annotated[Path | None, Option(metavar="FILE.s1p")]
+
+
+def gain(
+    source: Annotated[
+        Path, Argument(metavar="INPUT", help="A run of a scan or of cuts, or a near-field file.")
+    ],
+    reference: Annotated[
+        Path | None, Option(metavar="INPUT", help="The reference antenna, measured alike.")
+    ] = None,
+    reference_gain: _Gain = None,
+    reference_direction: Annotated[
+        str | None, Option(metavar="THETA,PHI", help="Where that gain holds. Default: the peak.")
+    ] = None,
+    through: Annotated[
+        Path | None, Option(metavar="RUN.h5", help="The cables joined: a run, or a .s2p file.")
+    ] = None,
+    probe_gain: _Gain = None,
+    gain_kind: Annotated[
+        Literal["realised", "ieee"] | None,
+        Option(help="Whether the known gain includes its antenna's mismatch, or leaves it out."),
+    ] = None,
+    antenna_reflection: _Reflection = None,
+    reference_reflection: _Reflection = None,
+    probe_reflection: _Reflection = None,
+    antenna_cable_reflection: _Reflection = None,
+    probe_cable_reflection: _Reflection = None,
+    gate_span: Annotated[
+        str | None, Option(metavar="TIME", help="Time-gate a run, as in 10ns; or none.")
+    ] = None,
+    gate_center: Annotated[
+        str | None, Option(metavar="TIME", help="Cables included. Default: the strongest arrival.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FIGURES.csv", help="Write the figures.")] = None,
+    pattern: Annotated[
+        Path | None, Option(metavar="FAR.csv", help="Write the far field, or the cuts.")
+    ] = None,
+    report: Annotated[Path | None, Option(metavar="REPORT.html", help="Write a report.")] = None,
+    radius: Radius = None,
+    min_sphere: Annotated[str | None, MIN_SPHERE] = None,
+    reference_min_sphere: Annotated[
+        str | None, Option(metavar="LENGTH", help="Of a reference's file. Default: --min-sphere.")
+    ] = None,
+    probe: Annotated[str | None, Option(metavar="PATTERN_FILE", help="As for transform.")] = None,
+    truncation: Annotated[Literal["zero", "imf"] | None, Option(help="As for transform.")] = None,
+    conjugate: Annotated[bool, Option("--conjugate", help="The files are for exp(-iwt).")] = False,
+    as_json: Json = False,
+) -> None:
+    """Give gain, efficiency and the beam's figures by frequency. A run knows its own standard."""
+    from ..procedures import Cuts, GainStandard, antenna_figures, with_gain, with_gate
+    from ..procedures._findings import levels_of
+    from ._figures_text import level_rows, print_figures
+    from ._progress import SolverProgress
+
+    given: dict[str, Any] = {
+        "reference": reference,
+        "reference_gain": reference_gain,
+        "reference_direction_deg": quantities(
+            "--reference-direction", reference_direction, "angle", "THETA,PHI"
+        ),
+        "through": through,
+        "probe_gain": probe_gain,
+        "gain_kind": gain_kind,
+        "antenna_reflection": antenna_reflection,
+        "reference_reflection": reference_reflection,
+        "probe_reflection": probe_reflection,
+        "antenna_cable_reflection": antenna_cable_reflection,
+        "probe_cable_reflection": probe_cable_reflection,
+    }
+    options: dict[str, Any] = {
+        "radius_m": optional_quantity("--radius", radius, "length"),
+        "min_sphere_m": optional_quantity("--min-sphere", min_sphere, "length"),
+        "probe": probe,
+        "truncation": truncation,
+        "conjugate": conjugate or None,
+    }
+    options = {name: value for name, value in options.items() if value is not None}
+    if gate_center and gate_span in (None, "none"):
+        raise InputError("--gate-center needs the gate's width. Give --gate-span too.")
+    with SolverProgress() as progress:
+        result = _loaded(source, options, progress)
+        inputs = [source, probe, *GainStandard(**given).files]
+        _require_outputs(out, pattern, report, inputs, is_cuts=isinstance(result, Cuts))
+        if gate_span:
+            span_s = (
+                None if gate_span == "none" else optional_quantity("--gate-span", gate_span, "time")
+            )
+            result = with_gate(
+                result, span_s, optional_quantity("--gate-center", gate_center, "time")
+            )
+        own_m = optional_quantity("--reference-min-sphere", reference_min_sphere, "length")
+        if reference and (options or own_m):
+            # A run knows its own sphere, and the scan's says nothing about it.
+            sphere_m = own_m or (None if result._source else options.get("min_sphere_m"))
+            given["reference"] = _loaded(reference, options | {"min_sphere_m": sphere_m}, progress)
+        if any(value is not None for value in given.values()):
+            result = with_gain(result, GainStandard(**given))
+        rows = antenna_figures(result)
+        _write(result, rows, source.name, out, pattern, report)
+    if as_json:
+        print_json({"levels": levels_of(result), "frequencies": [asdict(row) for row in rows]})
+    else:
+        print_rows(level_rows(result))
+        print_figures(rows)
+
+
+def _loaded(path: Path, options: dict[str, Any], progress: Any) -> Any:
+    from ..acquisition import open_run
+    from ..model._files import is_hdf5
+    from ..procedures import load_cuts, load_measurement
+    from ..procedures._kinds import kind_name
+
+    if not is_hdf5(path) or (kind := kind_name(open_run(path))) == "spherical":
+        return load_measurement(path, **options, progress=progress)
+    if kind != "cuts":
+        raise InputError(f"{path} is a {kind} run. Give a spherical scan, or far-field cuts.")
+    if any(options.values()):
+        raise InputError("Cuts are not transformed, so options for a transform have no use.")
+    return load_cuts(path)
+
+
+def _require_outputs(
+    out: Path | None, pattern: Path | None, report: Path | None, inputs: list[Any], *, is_cuts: bool
+) -> None:
+    """Before any is written, so that a mistake leaves none."""
+    from ..procedures._cuts import require_csv
+    from ..procedures._pattern_files import require_output
+    from ._page import require_page
+
+    if out and pattern and out.resolve() == pattern.resolve():
+        raise InputError(f"Both --out and --pattern are {out}. Give each a name of its own.")
+    if out:
+        require_csv(out, *inputs)
+    if pattern:
+        (require_csv if is_cuts else require_output)(pattern, *inputs)
+    if report:
+        require_page(report)
+
+
+def _write(
+    result: Any, rows: Any, title: str, out: Path | None, pattern: Path | None, report: Path | None
+) -> None:
+    from ..procedures import Cuts, write_cuts, write_far_field, write_figures
+
+    if pattern:
+        (write_cuts if isinstance(result, Cuts) else write_far_field)(result, pattern)
+    if out:
+        write_figures(rows, out)
+    if report:
+        from ._report import write_transform_report
+
+        write_transform_report(result, report, title=title)

@@ -1,0 +1,133 @@
+"""Plots of figures by frequency, of far-field cuts, of a time gate and of a through."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from ..model._arrays import RealArray
+from ..procedures import AntennaFigures, Cuts
+from ..procedures._gated import PlacedGate
+from ..processing._figures import decibels
+from ._figures_text import cut_title
+from ._plots import _INVALID, _PATTERN_RANGE_DB, _frequency_axis
+from ._style import COLOURS, compact, styled
+
+_PANELS = {
+    "Peak (dBi)": {
+        "directivity_dbi": "Directivity",
+        "gain_dbi": "Gain",
+        "realised_gain_dbi": "Realised gain",
+    },
+    "Peak (dB, relative)": {"relative_db": "Relative level"},
+    "Efficiency (dB)": {"radiation_efficiency_db": "Radiation", "total_efficiency_db": "Total"},
+    "Beamwidth (°)": {"beamwidth_theta_deg": "Along θ", "beamwidth_phi_deg": "Along φ"},
+    "Below the peak (dB)": {"sidelobe_db": "Sidelobe", "front_to_back_db": "Back"},
+    "Axial ratio (dB)": {"axial_ratio_db": "Axial ratio"},
+}
+_DASHES = ("solid", "dash", "dot")
+_MOST_MARKED = 40
+_DELAY_RANGE_DB = 80
+
+
+def figures_by_frequency(rows: Sequence[AntennaFigures]) -> go.Figure:
+    """A panel for each kind of figure that is known, each with its own legend."""
+    cuts = list(dict.fromkeys(row.cut for row in rows))
+    is_linear = all(row.sense in ("linear", None) for row in rows)
+    panels = {
+        title: known
+        for title, fields in _PANELS.items()
+        if (
+            known := {
+                f: n for f, n in fields.items() if any(getattr(r, f) is not None for r in rows)
+            }
+        )
+        and not (is_linear and "axial_ratio_db" in fields)
+    }
+    figure = make_subplots(len(panels), 1, shared_xaxes=True, vertical_spacing=0.12 / len(panels))
+    x, x_title = _frequency_axis([row.frequency_hz for row in rows[:: len(cuts)]])
+    for number, (title, fields) in enumerate(panels.items()):
+        place, legend = {"row": number + 1, "col": 1}, f"legend{number + 2}"
+        for colour, (field, name) in enumerate(fields.items()):
+            for index, cut in enumerate(cuts):
+                y = np.array([getattr(row, field) for row in rows[index :: len(cuts)]], float)
+                if np.isnan(y).all():
+                    continue
+                shade, dash = (index, colour) if cut else (colour, 0)
+                figure.add_scatter(
+                    x=x,
+                    y=np.abs(y) if field == "sidelobe_db" else y,
+                    name=f"{name}, {cut_title(cut)}" if cut else name,
+                    mode="lines+markers" if len(x) <= _MOST_MARKED else "lines",
+                    line={"color": COLOURS[1 + shade % 6], "dash": _DASHES[dash]},
+                    legend=legend,
+                    **place,
+                )
+        figure.update_yaxes(title=title, showgrid=True, **place)
+        _shade_band_edges(figure, x, rows[:: len(cuts)], place)
+        look = {"x": 1.02, "y": 1 - number / len(panels), "yanchor": "top", "maxheight": 200}
+        figure.update_layout({legend: look})
+    figure.update_xaxes(showgrid=True).update_xaxes(title=x_title, row=len(panels))
+    return styled(figure, 100 + 210 * len(panels), showlegend=True)
+
+
+def _shade_band_edges(
+    figure: go.Figure, x: RealArray, rows: Sequence[AntennaFigures], place: dict[str, Any]
+) -> None:
+    if len(sound := x[[row.at_band_edge is False for row in rows]]):
+        for start, stop in ((x[0], sound[0]), (sound[-1], x[-1])):
+            figure.add_vrect(start, stop, fillcolor=_INVALID, opacity=0.25, line_width=0, **place)
+
+
+def cut_plot(cuts: Cuts, number: int, index: int) -> go.Figure:
+    """One cut at one frequency, as a polar plot and on straight axes."""
+    cut, unit = cuts.cuts[number], "dBi" if cuts.is_gain else "dB"
+    powers = {"θ" if n == "theta" else "φ": np.abs(f) ** 2 for n, f in cut.fields.items()}
+    powers = {"Total": cut.power} | powers if len(powers) > 1 else powers
+    peak_db = max(cuts._levels_db(np.nan_to_num(one.power))[index].max() for one in cuts.cuts)
+    top = 5 * np.ceil(peak_db / 5 - 1e-9)
+    span = [top - _PATTERN_RANGE_DB, top]
+    specs = [[{"type": "polar"}, {"type": "xy"}]]
+    figure = make_subplots(1, 2, specs=specs, column_widths=[0.4, 0.6], horizontal_spacing=0.13)
+    closes = bool(np.isclose(np.ptp(cut.angle_deg) + np.diff(cut.angle_deg)[0], 360))
+    angle = compact(np.append(cut.angle_deg, [cut.angle_deg[0] + 360] * closes))
+    for colour, (name, power) in enumerate(powers.items()):
+        level = compact(np.resize(cuts._levels_db(power)[index], len(angle)))
+        line = {"color": COLOURS[colour], "width": 1.3 if colour else 2.5}
+        look = {"name": name, "legendgroup": name, "line": line, "mode": "lines"}
+        polar = go.Scatterpolar(theta=angle, r=np.maximum(level, span[0]), showlegend=False, **look)
+        figure.add_trace(polar, 1, 1).add_scatter(x=angle, y=level, row=1, col=2, **look)
+    is_plane, ticks = cut.name.startswith("phi"), np.arange(0, 360, 30)
+    figure.update_polars(
+        radialaxis={"range": span, "dtick": 10, "showgrid": True, "tickfont": {"size": 10}},
+        angularaxis={
+            "showgrid": True,
+            "tickvals": ticks,
+            "ticktext": [f"{tick if tick <= 180 else tick - 360}°" for tick in ticks],
+            **({"rotation": 90, "direction": "clockwise"} if is_plane else {}),
+        },
+    )
+    figure.update_xaxes(title=f"{'θ' if is_plane else 'φ'} (°)", showgrid=True, dtick=30)
+    name = "Realised gain" if cuts.is_gain else "Relative level"
+    figure.update_yaxes(title=f"{name} ({unit})", range=[span[0], top + 1], showgrid=True)
+    return styled(figure, 420, showlegend=True)
+
+
+def delay_plot(placed: PlacedGate) -> go.Figure:
+    gate = placed.gate
+    after_s = gate.delays_from(placed.center_s + gate.period_s / 3) + gate.period_s / 3
+    order = np.argsort(after_s)
+    level = decibels(placed.profile / max(placed.profile.max(), np.finfo(float).tiny))
+    figure = go.Figure(
+        go.Scatter(
+            x=1e9 * (placed.center_s + after_s[order]), y=compact(level[order]), mode="lines"
+        )
+    )
+    for width_s in (gate.open_s, gate.flat_s):
+        ends = 1e9 * (placed.center_s + np.array([-0.5, 0.5]) * width_s)
+        figure.add_vrect(*ends, fillcolor=COLOURS[3], opacity=0.15, line_width=0)
+    figure.update_xaxes(title="Delay, cables included (ns)", showgrid=True)
+    figure.update_yaxes(title="Relative power (dB)", range=[-_DELAY_RANGE_DB, 3], showgrid=True)
+    return styled(figure, 360)
