@@ -12,6 +12,7 @@ from ._balanced_command import mixed_mode
 from ._console import guarded, tolerate_narrow_encodings
 from ._interference_command import interference
 from ._emissions_commands import emissions
+from ._gain_command import gain
 from ._plan_command import plan
 
 _app = typer.Typer(
@@ -35,6 +36,7 @@ for _command in (
     plan,
     transforms.transform,
     transforms.locate,
+    gain,
     patterns.convert,
     patterns.compare,
     patterns.figures,

@@ -29,6 +29,8 @@ _MODULES = {
     "emissions": "._emissions_report",
     "transfer-functions": "._emissions_report",
     "direct-emissions": "._emissions_report",
+    "cuts": "._report",
+    "through": "._through_report",
 }
 _LONGEST_LIST = 60
 

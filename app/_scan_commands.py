@@ -160,6 +160,7 @@ def _conduct(scan: Callable[..., "Outcome"], control: "ScanControl | None") -> N
     from ..procedures import findings, run_drift
     from ..procedures._drift import drift_in_words
     from ..procedures._outcome import noting_that_it_is_stored
+    from ._figures_text import print_levels
     from ._findings_text import print_findings
     from ._progress import ScanProgress, SolverProgress
     from ._run_report import write_report
@@ -185,6 +186,7 @@ def _conduct(scan: Callable[..., "Outcome"], control: "ScanControl | None") -> N
             found = outcome.measurement and findings(outcome.measurement)
     if found:
         print_findings(found)
+    print_levels(outcome)
     run, retries = outcome.run, outcome.run.retries
     drift = run_drift(run) if isinstance(run, Run) else None
     rows = {

@@ -1,12 +1,16 @@
 """Whole jobs, driven by station and procedure files or by pattern files."""
 
+from ._antenna_figures import AntennaFigures, antenna_figures, write_figures
 from ._balanced import DeviceResult, analyse_device, write_device_result
 from ._balanced_setup import DeviceSetup
 from ._calibration import ChannelCalibration, channel_calibration
 from ._comparison import Difference, compare
+from ._cuts import Cut, Cuts, load_cuts, write_cuts
 from ._drift import run_drift
 from ._far_files import write_azimuth_cut, write_far_field
 from ._findings import Findings, findings, locate_sources
+from ._gain import with_gain, with_gate
+from ._gain_standard import GainStandard
 from ._jobs import check_procedure, home_station, resume_procedure, run_procedure, serve_station
 from ._loading import load_measurement
 from ._measurement import Measurement
@@ -18,15 +22,20 @@ from ._simulation import exact_far_field
 from ._templates import write_template
 
 __all__ = [
+    "AntennaFigures",
     "ChannelCalibration",
+    "Cut",
+    "Cuts",
     "DeviceResult",
     "DeviceSetup",
     "Difference",
     "Findings",
     "Forecast",
+    "GainStandard",
     "Measurement",
     "Outcome",
     "analyse_device",
+    "antenna_figures",
     "channel_calibration",
     "check_procedure",
     "compare",
@@ -35,6 +44,7 @@ __all__ = [
     "file_figures",
     "findings",
     "home_station",
+    "load_cuts",
     "load_measurement",
     "locate_sources",
     "resume_procedure",
@@ -42,8 +52,12 @@ __all__ = [
     "run_procedure",
     "serve_model",
     "serve_station",
+    "with_gain",
+    "with_gate",
     "write_azimuth_cut",
+    "write_cuts",
     "write_device_result",
     "write_far_field",
+    "write_figures",
     "write_template",
 ]

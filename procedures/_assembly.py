@@ -14,6 +14,7 @@ from ..model._grid import unit_vectors
 from ..processing import RingSpectra, TransformSettings
 from ..processing._regridding import ring_on_grid
 from ._drift import run_drift
+from ._gated import gated_readings
 from ._record import Setup, frequencies_of
 
 
@@ -40,10 +41,7 @@ class Placement:
         Those of a continuous `run` are moved to the grid.
         """
         points, count = self.points_of(ring), len(self.grid.phi_deg)
-        values = readings.conj() if self._setup.conjugate else readings
-        values = values * self._labels["sign"][points, None]
-        if self._setup.channel_gain is not None:
-            values = values / self._setup.channel_gain[self._labels["channel"][points], frequencies]
+        values = self._setup.corrected(readings, self._labels, points, frequencies)
         field = self._placed(points, values, -values, count).transpose(0, 2, 1)
         if run is None or run.sweep_angles is None or not run.done[points].all():
             return field
@@ -90,7 +88,7 @@ class Placement:
 
     def near_field(self, run: Run, frequencies: slice) -> SphericalField:
         """From the stored points; NaN where one is missing."""
-        readings = run.values(frequencies)[:, 0]
+        readings = gated_readings(run, self._setup, frequencies)
         if self._setup.correct_drift and (drift := run_drift(run)):
             readings[run.done] /= drift.gain(run.time_s[run.done], frequencies)
         field = np.empty((2, readings.shape[1], *self.grid.shape), complex)

@@ -25,6 +25,8 @@ _MODULES = {
     "emissions": ".emissions._scan",
     "transfer-functions": ".emissions._transfer",
     "direct-emissions": ".emissions._direct",
+    "cuts": "._scan",
+    "through": "._through",
 }
 
 

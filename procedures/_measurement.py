@@ -27,6 +27,8 @@ from ..processing._settings import edge_order
 from ..processing._transform import default_grid, is_direct
 from ._assembly import Placement
 from ._drift import drift_doubts
+from ._gain_basis import GainBasis
+from ._gated import gate_doubts
 from ._record import Setup, frequencies_of, require_complete
 from ._treatment import Treatment, from_stored
 
@@ -63,6 +65,8 @@ class Measurement:
     progress: Progress | None = None
     _points: ScatteredField | None = None
     _rings: RingSpectra | None = None
+    _source: tuple[Run, Setup] | None = None
+    _gain: GainBasis | None = None
     _doubts: tuple[str, ...] = ()
     _kept: list[Expansion] = field(default_factory=list, init=False, repr=False)
 
@@ -152,11 +156,15 @@ def measurement_of(
         frequency_hz=frequency_hz,
         grid=placement.grid,
         settings=settings,
-        is_absolute=setup.channel_gain is not None,
+        is_absolute=setup.channel_gain is not None or setup.gain is not None,
+        _source=(run, setup),
+        _gain=setup.gain,
         near_field=lambda part: placement.near_field(run, part),
         # The instrument may have rounded the frequencies that the rings were given.
         _rings=replace(rings, frequency_hz=frequency_hz) if rings and rings.is_complete else None,
-        _doubts=setup.doubts + drift_doubts(run, corrected=setup.correct_drift),
+        _doubts=setup.doubts
+        + gate_doubts(run, setup)
+        + drift_doubts(run, corrected=setup.correct_drift),
     )
     if not placement.tells_sides_apart(settings):
         return measurement

@@ -10,6 +10,7 @@ from ..acquisition import Run, StepRun
 from ..model import SphericalGrid
 
 if TYPE_CHECKING:
+    from ._antenna_figures import AntennaFigures
     from ._measurement import Measurement
 
 
@@ -59,6 +60,7 @@ class Outcome:
     files: dict[str, Path] = field(default_factory=dict)
     failure: str | None = None
     measurement: "Measurement | None" = None
+    figures: "list[AntennaFigures]" = field(default_factory=list)
     far_field: Path | None = None
     azimuth_cut: Path | None = None
 
