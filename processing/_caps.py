@@ -1,0 +1,152 @@
+"""Patterns that are known only within a cone about +z, such as the front half of the sphere."""
+
+import numpy as np
+
+from ..model import (
+    FREE_SPACE_IMPEDANCE_OHM,
+    SphericalField,
+    SphericalGrid,
+    SphericalWaves,
+)
+from ..model._arrays import ComplexArray, RealArray
+from ..model._grid import ANGLE_TOLERANCE_DEG, unit_vectors
+from ._beam import beam_figures
+from ._figures import PatternFigures, decibels
+from ._tables import wave_functions
+
+_LEAST_ANGLES = 7
+_DEGREE = 5
+# The weight of power behind the cone, against that of the misfit within it.
+_RIDGE = 1e-5
+_MOST_ORDER = 120
+
+
+def is_cap(pattern: SphericalField | SphericalWaves) -> bool:
+    """Whether it has whole, evenly spaced rings from +z, and stops short of −z."""
+    if isinstance(pattern, SphericalWaves) or min(pattern.grid.shape) < _LEAST_ANGLES:
+        return False
+    grid = pattern.grid
+    is_even = np.ptp(np.diff(grid.theta_deg)) < 1e-2 * grid.theta_step_deg
+    stops_short = grid.theta_deg[-1] < 180 - grid.theta_step_deg - ANGLE_TOLERANCE_DEG
+    return bool(grid.theta_deg[0] == 0 and is_even and stops_short and grid.has_full_rings)
+
+
+def rim_db(cap: SphericalField) -> float:
+    """The highest level over the outer tenth of the rings, relative to the peak."""
+    power = cap.magnitude**2
+    rim = power[:, -(1 + cap.grid.shape[0] // 10) :].max(axis=(1, 2))
+    return (
+        float(decibels(rim / power.max(axis=(1, 2))).max()) if power.any(axis=(1, 2)).all() else 0
+    )
+
+
+class _Interpolant:
+    """The Cartesian field of one frequency, which unlike Eθ and Eφ is smooth at the pole."""
+
+    def __init__(self, cap: SphericalField, index: int) -> None:
+        from scipy.interpolate import NdBSpline, make_interp_spline
+
+        theta_deg, phi_deg = cap.grid.theta_deg, cap.grid.phi_deg
+        _, theta_hat, phi_hat = unit_vectors(theta_deg[:, None], phi_deg)
+        vector = cap.e_theta[index, ..., None] * theta_hat + cap.e_phi[index, ..., None] * phi_hat
+        # Carrying φ on past both ends makes the spline periodic.
+        turns, columns = np.divmod(
+            np.arange(-4 * _DEGREE, len(phi_deg) + 4 * _DEGREE), len(phi_deg)
+        )
+        values = np.ascontiguousarray(vector[:, columns]).view(float)
+        down = make_interp_spline(theta_deg, values, _DEGREE)
+        around = make_interp_spline(phi_deg[columns] + 360 * turns, down.c, _DEGREE, axis=1)
+        coefficients = np.ascontiguousarray(np.moveaxis(around.c, 0, 1))
+        self._spline = NdBSpline((down.t, around.t), coefficients, _DEGREE)
+        self._cone_deg = theta_deg[-1] + ANGLE_TOLERANCE_DEG
+
+    def toward(self, direction: RealArray) -> ComplexArray:
+        x, y, z = np.moveaxis(direction, -1, 0)
+        theta, phi = np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x)) % 360
+        vector = self._spline(np.stack([theta, phi], axis=-1)).view(complex)
+        return np.where(theta[..., None] <= self._cone_deg, vector, np.nan)
+
+    def power_toward(self, direction: RealArray) -> RealArray:
+        return (np.abs(self.toward(direction)) ** 2).sum(axis=-1)
+
+
+def resampled_cap(cap: SphericalField, grid: SphericalGrid) -> SphericalField:
+    """On those rings of `grid` that lie within the cone."""
+    rings = grid.theta_deg[grid.theta_deg <= cap.grid.theta_deg[-1] + ANGLE_TOLERANCE_DEG]
+    grid = SphericalGrid(rings, grid.phi_deg)
+    radial, *tangents = unit_vectors(rings[:, None], grid.phi_deg)
+    values = np.empty((2, len(cap.frequency_hz), *grid.shape), complex)
+    for index in range(len(cap.frequency_hz)):
+        vector = _Interpolant(cap, index).toward(radial)
+        values[:, index] = [(vector * tangent).sum(axis=-1) for tangent in tangents]
+    return SphericalField(cap.frequency_hz, grid, values[0], values[1])
+
+
+def cap_figures(cap: SphericalField) -> list[PatternFigures]:
+    """Only the power within the cone is counted, so each directivity is an upper bound."""
+    from scipy.integrate import simpson
+
+    grid, theta = cap.grid, np.radians(cap.grid.theta_deg)
+    figures = []
+    for index, power in enumerate(cap.magnitude**2):
+        power_w = (
+            np.pi / FREE_SPACE_IMPEDANCE_OHM * simpson(power.mean(axis=1) * np.sin(theta), x=theta)
+        )
+        ring, column = np.unravel_index(power.argmax(), grid.shape)
+        start = unit_vectors(grid.theta_deg[ring], grid.phi_deg[column])[0]
+        step = max(theta[1], np.sin(theta[ring]) * 2 * np.pi / grid.shape[1])
+        toward = _Interpolant(cap, index).power_toward
+        figures.append(
+            beam_figures(float(cap.frequency_hz[index]), float(power_w), toward, start, step)
+        )
+    return figures
+
+
+def cap_waves(cap: SphericalField) -> tuple[SphericalWaves, float]:
+    """The fewest waves that fit the cone, and their misfit in dB. Behind it they are a guess.
+
+    Padding with zeros would instead fill high orders, which a probe correction amplifies.
+    """
+    grid = cap.grid
+    top = min(int(180 / grid.theta_step_deg) - 1, _MOST_ORDER)
+    max_m = min(top, (grid.shape[1] - 1) // 2)
+    orders = np.arange(-max_m, max_m + 1)
+    step = np.radians(grid.theta_step_deg)
+    weight = np.sqrt(2 * np.pi * step * np.maximum(np.sin(np.radians(grid.theta_deg)), step / 8))
+    weight = np.tile(weight, 2) / np.sqrt(FREE_SPACE_IMPEDANCE_OHM)
+    samples = np.concatenate([cap.e_theta, cap.e_phi], axis=1) * weight[:, None]
+    spectra = samples @ np.exp(-1j * np.outer(np.radians(grid.phi_deg), orders)) / grid.shape[1]
+    total = np.maximum((np.abs(samples) ** 2).mean(axis=2).sum(axis=1), np.finfo(float).tiny)
+
+    # The misfit of every highest order follows from one factoring, as the modes are in order of n.
+    explained = np.zeros((top + 1, len(total)))
+    freedoms, factors = np.zeros(top + 1), []
+    for m, spectrum in zip(orders, spectra.T, strict=True):
+        modes = _modes(grid, int(m), top) * weight[:, None]
+        q, r = np.linalg.qr(np.vstack([modes, np.sqrt(_RIDGE) * np.eye(modes.shape[1])]))
+        parts = q[: len(modes)].conj().T @ spectrum
+        explained[max(1, abs(m)) :] += (np.abs(parts) ** 2).reshape(-1, 2, len(total)).sum(axis=1)
+        freedoms[max(1, abs(m)) :] += (
+            (np.abs(q[: len(modes)]) ** 2).sum(axis=0).reshape(-1, 2).sum(axis=1)
+        )
+        factors.append((r, parts))
+    misfit = np.maximum(1 - np.cumsum(explained, axis=0) / total, 0)
+    # More waves fit noise too. Allowing for that, the misfit levels off where the signal ends.
+    level = misfit / np.maximum(1 - np.cumsum(freedoms) / samples[0].size, 1e-3)[:, None]
+    highest = np.maximum((level <= 2 * level.min(axis=0)).argmax(axis=0), 1)
+
+    coefficients = np.zeros((len(total), 2, len(orders), top + 1), complex)
+    for column, (m, (r, parts)) in enumerate(zip(orders, factors, strict=True)):
+        degree = np.repeat(np.arange(max(1, abs(m)), top + 1), 2)
+        solved = np.linalg.solve(r, parts * (degree[:, None] <= highest))
+        coefficients[:, :, column, degree[0] :] = solved.reshape(-1, 2, len(total)).T
+    waves = SphericalWaves(cap.frequency_hz, coefficients).truncated(int(highest.max()))
+    return waves, float(decibels(misfit[highest, np.arange(len(total))].max()))
+
+
+def _modes(grid: SphericalGrid, m: int, top: int) -> ComplexArray:
+    """Eθ and then Eφ on the rings at φ = 0 (row), of the TE and TM wave of each degree (column)."""
+    plus, minus = wave_functions(np.radians(grid.theta_deg), abs(m), abs(m) + 1, top)[:, 0]
+    tau, pi = (plus + minus) / 2, np.sign(m) * (plus - minus) / 2
+    pairs = np.stack([np.hstack([pi, 1j * tau]), np.hstack([tau, 1j * pi])], axis=1)
+    return np.sqrt(FREE_SPACE_IMPEDANCE_OHM) * pairs.reshape(-1, pairs.shape[-1]).T

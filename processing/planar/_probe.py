@@ -1,0 +1,38 @@
+"""What a probe that faces −z reads of a plane wave that travels toward it."""
+
+from typing import Literal
+
+import numpy as np
+
+from ...model import SphericalWaves
+from ...model._arrays import ComplexArray, RealArray
+from .._probe_field import ProbeField
+
+# The probe's own frame is the range's, turned half a turn about x.
+_TO_PROBE = np.array([1, -1, -1])
+
+
+def ludwig3_vectors(direction: RealArray) -> RealArray:
+    """The unit vectors (2, point, 3) that are x̂ and ŷ on the z axis, for directions (point, 3)."""
+    lean = (direction + [0, 0, 1]) / (1 + direction[:, 2:])
+    return np.eye(3)[:2, None] - direction.T[:2, :, None] * lean
+
+
+class ProbeResponse:
+    """At one frequency."""
+
+    def __init__(self, probe: SphericalWaves | Literal["isotropic"] | None) -> None:
+        self._probe = ProbeField(probe) if isinstance(probe, SphericalWaves) else probe
+
+    def toward(self, direction: RealArray) -> ComplexArray:
+        """Shape (probe along x or y, wave's Ludwig-3 component, point).
+
+        By reciprocity, the reading is the wave's E times the pattern back toward its source.
+        """
+        if self._probe == "isotropic":
+            return np.broadcast_to(np.eye(2)[..., None], (2, 2, len(direction)))
+        basis = ludwig3_vectors(direction)
+        if self._probe is None:
+            return np.moveaxis(basis[..., :2], -1, 0)
+        pattern = self._probe.pattern(-direction * _TO_PROBE)
+        return np.einsum("rxp,cpx->rcp", pattern, basis * _TO_PROBE)
