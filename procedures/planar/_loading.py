@@ -1,0 +1,124 @@
+"""Opening a planar run or an NSI2000 listing as a measurement."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from ...acquisition import Run
+from ...formats import PlanarListing, read_nsi_near_field
+from ...model import InputError, SphericalWaves
+from ...model._arrays import RealArray
+from ...model._files import is_hdf5
+from ...processing.planar import PlanarSettings
+from .._drift import drift_doubts
+from .._probe import resolve_probe
+from .._record import frequencies_of, require_complete
+from ._measurement import PlanarMeasurement
+from ._record import PlanarSetup, near_field_of
+
+_NO_PROBE = "none"
+
+
+def load_planar(
+    source: Path | str,
+    *,
+    probe: Path | str | None = None,
+    aperture_m: Sequence[float] | None = None,
+    center_m: Sequence[float] | None = None,
+    distance_m: float | None = None,
+    conjugate: bool = False,
+    correct_drift: bool | None = None,
+) -> PlanarMeasurement:
+    """A run or a listing, whose own settings the arguments override.
+
+    probe: "ideal", a waveguide such as "WR-90", a pattern file, or "none" for no correction.
+    aperture_m, center_m, distance_m: as in `PlanarSettings`.
+    conjugate: the readings are for exp(−iωt), whatever a run's station said.
+    correct_drift: by a run's reference point. By default as its procedure says.
+    """
+    source, name = Path(source), None if probe is None else str(probe)
+    given: dict[str, Any] = {
+        key: tuple(pair)
+        for key, pair in (("aperture_m", aperture_m), ("center_m", center_m))
+        if pair is not None
+    } | ({} if distance_m is None else {"distance_m": distance_m})
+    if is_hdf5(source):
+        found = measurement_of(Run(source), conjugate, correct_drift)
+    elif correct_drift:
+        raise InputError(f"{source} has no reference point to correct by. Give a run file.")
+    else:
+        listing = read_nsi_near_field(source)
+        found = _from_listing(source, listing, given, conjugate)
+        if name is None:
+            name, doubts = _listed_probe(source, listing.probe_model)
+            found = replace(found, doubts=doubts)
+    if name is not None:
+        given["probe"] = _probe(name, found.frequency_hz)
+    return replace(
+        found, settings=replace(found.settings, **given), probe_name=name or found.probe_name
+    )
+
+
+def _probe(name: str, frequency_hz: RealArray) -> SphericalWaves | Literal["isotropic"] | None:
+    return "isotropic" if name.lower() == _NO_PROBE else resolve_probe(name, frequency_hz, Path())
+
+
+def measurement_of(
+    run: Run, conjugate: bool = False, correct_drift: bool | None = None
+) -> PlanarMeasurement:
+    setup = PlanarSetup.of(run)
+    require_complete(run)
+    if correct_drift is not None:
+        setup = replace(setup, correct_drift=correct_drift)
+    if conjugate:
+        if setup.conjugate:
+            raise InputError(f"{run.path} is conjugated already, by vna.conjugate. Leave it out.")
+        ratio = None if setup.channel_ratio is None else setup.channel_ratio.conj()
+        setup = replace(setup, conjugate=True, channel_ratio=ratio)
+    return PlanarMeasurement(
+        frequency_hz=frequencies_of(run),
+        settings=setup.settings(frequencies_of(run)),
+        near_field=partial(near_field_of, run, setup),
+        probe_name=setup.probe_name,
+        doubts=(*setup.doubts, *drift_doubts(run, corrected=setup.correct_drift)),
+    )
+
+
+def _from_listing(
+    path: Path, listing: PlanarListing, given: dict[str, Any], conjugate: bool
+) -> PlanarMeasurement:
+    near = listing.field
+    if conjugate:
+        near = replace(near, **{f"e_{n}": values.conj() for n, values in near.components.items()})
+    # NSI2000 lays a scan out about the antenna.
+    geometry: dict[str, Any] = {"center_m": (float(near.x_m.mean()), float(near.y_m.mean()))}
+    for key, stated, flag, heading in (
+        ("distance_m", listing.distance_m, "--distance", "Probe-to-AUT spacing"),
+        ("aperture_m", listing.aperture_m, "--aperture W,H", "Aut Width/Height"),
+    ):
+        if key not in given and stated in (None, 0, (0, 0)):
+            raise InputError(
+                f"{path} states no {heading}, so the valid angle is unknown. Give {flag}."
+            )
+        geometry[key] = stated
+    return PlanarMeasurement(
+        frequency_hz=near.frequency_hz,
+        settings=PlanarSettings(**geometry | given),
+        near_field=near.select,
+        probe_name=_NO_PROBE,
+    )
+
+
+def _listed_probe(path: Path, model: str | None) -> tuple[str, tuple[str, ...]]:
+    if size := re.search(r"OEWG\W*WR-?(\d+)", model or "", re.IGNORECASE):
+        return f"WR-{size[1]}", ()
+    if model and model.lower() == _NO_PROBE:
+        return _NO_PROBE, ()
+    what = f"the probe model {model[:60]!r}, which is not at hand" if model else "no probe model"
+    return _NO_PROBE, (
+        f"{path} names {what}, so the probe is not corrected and wide angles are too low. "
+        "Give its pattern with --probe.",
+    )

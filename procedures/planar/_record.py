@@ -1,0 +1,82 @@
+"""What a planar run keeps so that it can be processed alone, and its readings as a field."""
+
+import json
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...acquisition import Run
+from ...model import InputError, PlanarField, SphericalWaves
+from ...model._arrays import ComplexArray, RealArray
+from ...processing.planar import PlanarSettings
+from .._drift import run_drift
+from .._kinds import SETUP, kind_name
+from .._record import frequencies_of
+from ._schema import POLARISATIONS
+
+_ARRAYS = ("probe", "channel_ratio")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlanarSetup:
+    """docs/planar.md describes the fields. `channel_ratio` is y's gain over x's, by frequency."""
+
+    kind: str = "planar"
+    name: str
+    distance_m: float
+    aperture_m: list[float]
+    center_m: list[float]
+    conjugate: bool
+    correct_drift: bool
+    switched: bool
+    probe_name: str
+    probe: ComplexArray | None = None
+    channel_ratio: ComplexArray | None = None
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        if (kind := kind_name(run)) != cls.kind:
+            raise InputError(f"{run.path} is a {kind} run. Give the run of a planar scan.")
+        arrays: dict[str, Any] = {name: run.inputs[name] for name in _ARRAYS if name in run.inputs}
+        return cls(**json.loads(run.documents[SETUP]), **arrays)
+
+    @property
+    def documents(self) -> dict[str, str]:
+        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _ARRAYS}
+        return {SETUP: json.dumps(plain)}
+
+    @property
+    def inputs(self) -> dict[str, NDArray[Any]]:
+        return {name: getattr(self, name) for name in _ARRAYS if getattr(self, name) is not None}
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return (
+            "The probe's two channels are not balanced, so any difference between their cables "
+            "distorts the polarisation. Scan an antenna polarised at 45°, and name that run as "
+            "probe.calibration.",
+        ) * (self.switched and self.channel_ratio is None)
+
+    def settings(self, frequency_hz: RealArray) -> PlanarSettings:
+        return PlanarSettings(
+            distance_m=self.distance_m,
+            aperture_m=(self.aperture_m[0], self.aperture_m[1]),
+            center_m=(self.center_m[0], self.center_m[1]),
+            probe=None if self.probe is None else SphericalWaves(frequency_hz, self.probe),
+        )
+
+
+def near_field_of(run: Run, setup: PlanarSetup, frequencies: slice) -> PlanarField:
+    """With NaN where the run has no reading yet."""
+    labels, values = run.plan.labels, run.values(frequencies)[:, 0]
+    if setup.correct_drift and (drift := run_drift(run)):
+        values[run.done] /= drift.gain(run.time_s[run.done], frequencies)
+    (x_m, column), (y_m, row) = (np.unique(labels[n], return_inverse=True) for n in ("x_m", "y_m"))
+    placed = np.full((2, values.shape[1], len(x_m), len(y_m)), np.nan, complex)
+    placed[labels["component"], :, column, row] = values.conj() if setup.conjugate else values
+    if setup.channel_ratio is not None:
+        placed[1] /= setup.channel_ratio[frequencies, None, None]
+    parts = {f"e_{POLARISATIONS[i]}": placed[i] for i in np.unique(labels["component"])}
+    return PlanarField(frequencies_of(run)[frequencies], x_m, y_m, **parts)

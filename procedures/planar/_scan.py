@@ -1,0 +1,192 @@
+"""Checking, running and resuming a planar procedure."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...acquisition import Bench, Run, ScanPlan
+from ...acquisition._run_creation import require_space, run_size_bytes
+from ...model import InputError, LimitError
+from ...model._cones import cone_grid
+from ...model._errors import warn
+from ...model._motion import require_within
+from ...processing.planar import ValidRegion
+from ...processing.planar._doubts import setup_doubts
+from .._connection import connect
+from .._forecast import duration_s
+from .._job import load_job, stored_job
+from .._kinds import Kind
+from .._link import SIMULATED
+from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
+from .._probe import resolve_probe, simulated_probe
+from .._serving import Simulators
+from .._sitting import Request, Sitting, finish_run, sitting
+from ._balance import channel_ratio
+from ._files import write_back_projection, write_planar_far_field
+from ._loading import measurement_of
+from ._plan import planar_plan, scan_places_m
+from ._record import PlanarSetup
+from ._schema import PlanarJob, PlanarProcedure, PlanarStation
+from ._simulation import planar_simulators, station_simulators
+from ._words import summary_rows, valid_in_words
+
+
+def _setup(job: PlanarJob) -> PlanarSetup:
+    settings, station, scan = job.settings, job.station, job.settings.scan
+    frequency_hz = np.array(settings.sweep.frequency_hz)
+    if station.probe.pattern == SIMULATED:
+        probe = simulated_probe(station.simulation.probe_length_m, frequency_hz)
+    else:
+        probe = resolve_probe(station.probe.pattern, frequency_hz, job.station_folder)
+    setup = PlanarSetup(
+        name=settings.name,
+        distance_m=scan.distance_m,
+        aperture_m=scan.aperture_m,
+        center_m=scan.center_m,
+        conjugate=station.vna.conjugate,
+        correct_drift=settings.drift.correct,
+        switched=bool(station.switch) and len(scan.polarisations) > 1,
+        probe_name=station.probe.pattern,
+        probe=probe.coefficients if probe else None,
+    )
+    if setup.switched and station.probe.calibration:
+        ratio = channel_ratio(job.station_folder / station.probe.calibration, frequency_hz)
+        return replace(setup, channel_ratio=ratio)
+    return setup
+
+
+def _prepare(job: PlanarJob) -> tuple[ScanPlan, PlanarSetup, dict[str, str]]:
+    """Raises for anything in the files that would spoil the scan. Also describes it."""
+    scan, frequency_hz = job.settings.scan, np.array(job.settings.sweep.frequency_hz)
+    x_m, y_m = scan_places_m(scan, frequency_hz)
+    plan, setup = planar_plan(job.station, x_m, y_m, list(scan.polarisations)), _setup(job)
+    settings, step_m = setup.settings(frequency_hz), x_m[1] - x_m[0]
+    valid = ValidRegion.of(x_m, y_m, frequency_hz, settings)
+    if (step_deg := job.settings.results.step_deg) and cone_grid(
+        valid.cone_deg, step_deg
+    ).shape[0] < 2:
+        raise InputError(f"results.step is above the valid angle, {valid.cone_deg:.3g}°. Lower it.")
+    polarisations = "".join(scan.polarisations)
+    for message in (*setup.doubts, *setup_doubts(frequency_hz, step_m, polarisations, settings)):
+        warn(message)
+    details = {
+        "grid": f"{len(x_m)} x × {len(y_m)} y, {step_m * 1e3:.4g} mm apart, polarised in "
+        + " and ".join(scan.polarisations),
+        "distance": f"{scan.distance_m:g} m; the scan never moves z",
+        "valid": valid_in_words(valid),
+    }
+    return plan, setup, details
+
+
+def _simulators(job: PlanarJob) -> Simulators:
+    scan = job.settings.scan
+    return partial(planar_simulators, job.station, scan.distance_m, scan.polarisations[0])
+
+
+def _require_distance(job: PlanarJob, bench: Bench, *, may_simulate_move: bool) -> None:
+    """Only a person, who can see the antenna, brings the probe to it. A simulation has nobody."""
+    if "z" not in bench.axes:
+        return
+    distance_m = job.settings.scan.distance_m
+    require_within("z", distance_m, bench.limits("z"), " m", "its")
+    if job.station.is_simulated:
+        if may_simulate_move:
+            bench.move({"z": distance_m})
+    elif abs((z_m := bench.position()["z"]) - distance_m) > bench.axes["z"].tolerance:
+        raise LimitError(
+            f"Axis z puts the probe {z_m:.5g} m from the aperture, but scan.distance is "
+            f"{distance_m:g} m. Nothing has moved: a scan never drives z. Bring the probe there "
+            "with the controller's own controls while you watch it, or correct scan.distance or "
+            "the axis's offset."
+        )
+
+
+def _check(path: Path, folder: Path, instruments: Mapping[str, object]) -> Forecast:
+    job = load_job(path, PlanarProcedure, PlanarStation)
+    plan, _, details = _prepare(job)
+    sweep, checks = job.settings.sweep.sweep, job.settings.drift.checks
+    with connect(job.station, _simulators(job), instruments) as connected:
+        bench = connected.bench()
+        bench.check(plan, sweep)
+        _require_distance(job, bench, may_simulate_move=False)
+        total_s = duration_s(plan, sweep, checks, bench)
+        size_bytes = run_size_bytes(plan, sweep, checks.room_for(total_s))
+        return Forecast(
+            identities=bench.identities(),
+            is_simulated=job.station.is_simulated,
+            frequencies=len(sweep.frequency_hz),
+            points=len(plan),
+            travel=plan.travel,
+            details=details,
+            duration_s=total_s,
+            size_bytes=size_bytes,
+            free_bytes=require_space(folder, size_bytes),
+            reference_visits=checks.visits_in(total_s),
+        )
+
+
+def _run(path: Path, out: Path, request: Request) -> Outcome:
+    job = load_job(path, PlanarProcedure, PlanarStation, simulate=request.simulate)
+    plan, setup, _ = _prepare(job)
+    with sitting(job.station, request, out) as one, one.connect(_simulators(job)) as connected:
+        bench = connected.bench()
+        _require_distance(job, bench, may_simulate_move=True)
+        run = one.scan(
+            out,
+            plan,
+            job.settings.sweep.sweep,
+            bench,
+            documents=job.documents | setup.documents,
+            inputs=setup.inputs,
+            reference_checks=job.settings.drift.checks,
+        )
+    return _outcome(run, job)
+
+
+def _resume(run: Run, request: Request) -> Outcome:
+    job = stored_job(run, PlanarProcedure, PlanarStation, request.station)
+
+    def go_on(one: Sitting) -> None:
+        with one.connect(_simulators(job)) as connected:
+            bench = connected.bench()
+            try:
+                if not run.is_complete:
+                    _require_distance(job, bench, may_simulate_move=True)
+            except LimitError as error:
+                # A killed scan may have left RF on.
+                for danger in bench.make_safe():
+                    error.add_note(danger)
+                raise
+            one.resume_scan(run, bench)
+
+    finish_run(run, job.station, request, go_on)
+    return _outcome(Run(run.path), job)
+
+
+def _outcome(run: Run, job: PlanarJob) -> Outcome:
+    results, far_field, files = job.settings.results, None, {}
+    with noting_that_it_is_stored(run.path):
+        measurement = measurement_of(run)
+        summary = summary_rows(measurement)
+        if results.far_field != "none":
+            far_field = beside(run.path, f"far.{results.far_field}")
+            write_planar_far_field(measurement, far_field, step_deg=results.step_deg)
+        if results.back_projection:
+            files["Aperture field"] = beside(run.path, "aperture.csv")
+            write_back_projection(measurement, files["Aperture field"])
+    return Outcome(
+        run=run,
+        report=beside(run.path, "report.html") if results.report else None,
+        result=measurement,
+        summary=summary,
+        far_field=far_field,
+        files=files,
+    )
+
+
+KIND = Kind(
+    station=PlanarStation, simulators=station_simulators, check=_check, run=_run, resume=_resume
+)

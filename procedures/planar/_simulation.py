@@ -1,0 +1,87 @@
+"""The simulated planar range that a station file describes."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...model import InputError
+from ...simulators import DipoleAntenna, Feed, Simulator, World, end_fire_probe
+from ...simulators._planar_scene import PlanarScene, panel_array
+from .._positioner_simulators import positioner_simulator
+from .._serving import Simulators
+from .._switches import switch_relays, switch_simulators
+from .._vnas import VNA_SIMULATORS
+from ._schema import POLARISATIONS, PlanarSimulation, PlanarStation
+
+_CHANNEL_DELAY_SPREAD_S = 1e-9
+
+
+def simulated_antenna(scene: PlanarSimulation) -> DipoleAntenna:
+    if scene.dipoles:
+        return DipoleAntenna.of(
+            [dipole.position_m for dipole in scene.dipoles],
+            [np.multiply(d.moment, np.exp(1j * np.radians(d.phase_deg))) for d in scene.dipoles],
+        )
+    return panel_array(
+        (scene.elements[0], scene.elements[1]),
+        scene.spacing_m,
+        steer_deg=(scene.steer_deg[0], scene.steer_deg[1]),
+        polarisation_deg=scene.polarisation_deg,
+        dead=tuple((i, j) for i, j in scene.dead),
+    )
+
+
+def _feeds(station: PlanarStation, mounted: str) -> list[Feed]:
+    if station.switch is None:
+        return [Feed(roll_deg=90.0 * (mounted == "y" and "polarisation" not in station.axes))]
+    spread_db = station.simulation.channel_spread_db
+    draws = np.random.default_rng(station.simulation.seed).uniform(-1, 1, (2, 3)) * bool(spread_db)
+    return [
+        Feed(
+            relays=switch_relays(station.switch, name),
+            roll_deg=90.0 * (name == "y"),
+            gain=10 ** (spread_db * level / 20) * np.exp(1j * np.pi * turn),
+            delay_s=_CHANNEL_DELAY_SPREAD_S * abs(lag),
+        )
+        for name, (level, turn, lag) in zip(POLARISATIONS, draws, strict=True)
+    ]
+
+
+def planar_simulators(
+    station: PlanarStation, distance_m: float | None, mounted: str, world: World
+) -> dict[str, Simulator]:
+    """`mounted` is the polarisation of a probe that can neither roll nor switch."""
+    settings, antenna = station.simulation, simulated_antenna(station.simulation)
+    distance_m = settings.distance_m or distance_m
+    if distance_m is None:
+        if "z" not in station.axes:
+            raise InputError("With no z axis, simulation.distance must place the probe. Add it.")
+        distance_m = station.axes["z"].offset
+    if antenna.position_m[:, 2].max() + settings.probe_length_m / 2 >= distance_m:
+        raise InputError("The simulated probe would touch the antenna. Move them apart.")
+    positioner, gearing, zeros = positioner_simulator(station.positioner, world)
+    scene = PlanarScene(
+        world=world,
+        antenna=antenna,
+        probe=end_fire_probe(settings.probe_length_m),
+        radius_m=distance_m,
+        feeds=_feeds(station, mounted),
+        gearing=gearing,
+        zeros_deg=zeros,
+        drift_db_h=settings.drift_db_h,
+        drift_deg_h=settings.drift_deg_h,
+        cable_loss_db=settings.cable_loss_db,
+        cable_delay_s=settings.cable_delay_s,
+    )
+    noise_dbm_hz = settings.noise_dbm_hz if settings.noise else None
+    vna = VNA_SIMULATORS[station.vna.model](
+        world, scene.scattering, noise_dbm_hz=noise_dbm_hz, seed=settings.seed
+    )
+    switch = station.switch
+    switches = switch_simulators(switch, world, settings.switch_modules) if switch else {}
+    return {"vna": vna, "positioner": positioner, **switches}
+
+
+def station_simulators(station: PlanarStation, folder: Path) -> Simulators:
+    return partial(planar_simulators, station, None, "x")
