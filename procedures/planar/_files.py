@@ -35,7 +35,9 @@ def write_planar_far_field(
     out = Path(out)
     require_components(out, components)
     if output_format(out) == "sph":
-        raise InputError("A planar scan sees too little of the sphere for .sph. Write .csv or .cut.")
+        raise InputError(
+            "A planar scan sees too little of the sphere for .sph. Write .csv or .cut."
+        )
     if whole_region and output_format(out) != "csv":
         raise InputError("Only a CSV can hold the whole valid region. End the name in .csv.")
     valid, grid = measurement._highest.valid, measurement._highest.default_grid()
@@ -77,6 +79,8 @@ def write_back_projection(
     measurement: PlanarMeasurement, out: Path | str, *, z_m: float = 0.0
 ) -> None:
     """Write the relative field on the plane at `z_m` as a CSV. The aperture is at 0."""
+    if not str(out).lower().endswith((".csv", ".csv.gz")):
+        raise InputError(f"A back-projection is a table. End the name {out} in .csv.")
     fields = [pattern.back_projection(z_m) for pattern in measurement.patterns()]
     places = [np.meshgrid(f.frequency_hz, f.x_m, f.y_m, [z_m], indexing="ij") for f in fields]
     columns = {

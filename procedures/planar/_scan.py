@@ -65,9 +65,9 @@ def _prepare(job: PlanarJob) -> tuple[ScanPlan, PlanarSetup, dict[str, str]]:
     plan, setup = planar_plan(job.station, x_m, y_m, list(scan.polarisations)), _setup(job)
     settings, step_m = setup.settings(frequency_hz), x_m[1] - x_m[0]
     valid = ValidRegion.of(x_m, y_m, frequency_hz, settings)
-    if (step_deg := job.settings.results.step_deg) and cone_grid(
-        valid.cone_deg, step_deg
-    ).shape[0] < 2:
+    if (step_deg := job.settings.results.step_deg) and cone_grid(valid.cone_deg, step_deg).shape[
+        0
+    ] < 2:
         raise InputError(f"results.step is above the valid angle, {valid.cone_deg:.3g}°. Lower it.")
     polarisations = "".join(scan.polarisations)
     for message in (*setup.doubts, *setup_doubts(frequency_hz, step_m, polarisations, settings)):
