@@ -90,9 +90,10 @@ def _figures(page: Page, measurement: PlanarMeasurement) -> None:
                 f"{figures.peak_directivity_dbi:.2f}",
                 f"{figures.peak_theta_deg:.2f}°, {round(figures.peak_phi_deg, 1) % 360:.1f}°",
                 " and ".join(widths_in_words(figures)),
+                "none" if figures.sidelobe_db is None else f"{figures.sidelobe_db:.1f}",
                 f"{edge_db:.1f}",
             )
             for figures, edge_db in zip(found.figures, found.edge_db, strict=True)
         ),
-        ("Frequency", "Directivity (dBi)", "Peak θ, φ", "Beamwidths", "Scan edge (dB)"),
+        ("Frequency", "Directivity (dBi)", "Peak θ, φ", "Beamwidths", "Sidelobe (dB)", "Scan edge (dB)"),
     )

@@ -1,21 +1,21 @@
 """Patterns that are known only within a cone about +z, such as the front half of the sphere."""
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from ..model import (
     FREE_SPACE_IMPEDANCE_OHM,
     SphericalField,
     SphericalGrid,
-    SphericalWaves,
+    SphericalWaves
 )
-from ..model._arrays import ComplexArray, RealArray
-from ..model._grid import ANGLE_TOLERANCE_DEG, unit_vectors
-from ._beam import beam_figures
-from ._figures import PatternFigures, decibels
+from ..model._arrays import ComplexArray
+from ..model._grid import ANGLE_TOLERANCE_DEG
+from ._figures import decibels
 from ._tables import wave_functions
 
 _LEAST_ANGLES = 7
-_DEGREE = 5
+_DEGREE, _OVERLAP = 5, 20
 # The weight of power behind the cone, against that of the misfit within it.
 _RIDGE = 1e-5
 _MOST_ORDER = 120
@@ -31,75 +31,20 @@ def is_cap(pattern: SphericalField | SphericalWaves) -> bool:
     return bool(grid.theta_deg[0] == 0 and is_even and stops_short and grid.has_full_rings)
 
 
-def rim_db(cap: SphericalField) -> float:
-    """The highest level over the outer tenth of the rings, relative to the peak."""
-    power = cap.magnitude**2
-    rim = power[:, -(1 + cap.grid.shape[0] // 10) :].max(axis=(1, 2))
-    return (
-        float(decibels(rim / power.max(axis=(1, 2))).max()) if power.any(axis=(1, 2)).all() else 0
-    )
-
-
-class _Interpolant:
-    """The Cartesian field of one frequency, which unlike Eθ and Eφ is smooth at the pole."""
-
-    def __init__(self, cap: SphericalField, index: int) -> None:
-        from scipy.interpolate import NdBSpline, make_interp_spline
-
-        theta_deg, phi_deg = cap.grid.theta_deg, cap.grid.phi_deg
-        _, theta_hat, phi_hat = unit_vectors(theta_deg[:, None], phi_deg)
-        vector = cap.e_theta[index, ..., None] * theta_hat + cap.e_phi[index, ..., None] * phi_hat
-        # Carrying φ on past both ends makes the spline periodic.
-        turns, columns = np.divmod(
-            np.arange(-4 * _DEGREE, len(phi_deg) + 4 * _DEGREE), len(phi_deg)
-        )
-        values = np.ascontiguousarray(vector[:, columns]).view(float)
-        down = make_interp_spline(theta_deg, values, _DEGREE)
-        around = make_interp_spline(phi_deg[columns] + 360 * turns, down.c, _DEGREE, axis=1)
-        coefficients = np.ascontiguousarray(np.moveaxis(around.c, 0, 1))
-        self._spline = NdBSpline((down.t, around.t), coefficients, _DEGREE)
-        self._cone_deg = theta_deg[-1] + ANGLE_TOLERANCE_DEG
-
-    def toward(self, direction: RealArray) -> ComplexArray:
-        x, y, z = np.moveaxis(direction, -1, 0)
-        theta, phi = np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x)) % 360
-        vector = self._spline(np.stack([theta, phi], axis=-1)).view(complex)
-        return np.where(theta[..., None] <= self._cone_deg, vector, np.nan)
-
-    def power_toward(self, direction: RealArray) -> RealArray:
-        return (np.abs(self.toward(direction)) ** 2).sum(axis=-1)
-
-
 def resampled_cap(cap: SphericalField, grid: SphericalGrid) -> SphericalField:
     """On those rings of `grid` that lie within the cone."""
     rings = grid.theta_deg[grid.theta_deg <= cap.grid.theta_deg[-1] + ANGLE_TOLERANCE_DEG]
-    grid = SphericalGrid(rings, grid.phi_deg)
-    radial, *tangents = unit_vectors(rings[:, None], grid.phi_deg)
-    values = np.empty((2, len(cap.frequency_hz), *grid.shape), complex)
-    for index in range(len(cap.frequency_hz)):
-        vector = _Interpolant(cap, index).toward(radial)
-        values[:, index] = [(vector * tangent).sum(axis=-1) for tangent in tangents]
-    return SphericalField(cap.frequency_hz, grid, values[0], values[1])
-
-
-def cap_figures(cap: SphericalField) -> list[PatternFigures]:
-    """Only the power within the cone is counted, so each directivity is an upper bound."""
-    from scipy.integrate import simpson
-
-    grid, theta = cap.grid, np.radians(cap.grid.theta_deg)
-    figures = []
-    for index, power in enumerate(cap.magnitude**2):
-        power_w = (
-            np.pi / FREE_SPACE_IMPEDANCE_OHM * simpson(power.mean(axis=1) * np.sin(theta), x=theta)
+    # Carrying φ on past both ends makes the spline periodic.
+    count = cap.grid.shape[1]
+    turns, columns = np.divmod(np.arange(-_OVERLAP, count + _OVERLAP), count)
+    around_deg = cap.grid.phi_deg[columns] + 360 * turns
+    parts = []
+    for values in (cap.e_theta, cap.e_phi):
+        values = make_interp_spline(cap.grid.theta_deg, values, _DEGREE, axis=1)(rings)
+        parts.append(
+            make_interp_spline(around_deg, values[..., columns], _DEGREE, axis=2)(grid.phi_deg)
         )
-        ring, column = np.unravel_index(power.argmax(), grid.shape)
-        start = unit_vectors(grid.theta_deg[ring], grid.phi_deg[column])[0]
-        step = max(theta[1], np.sin(theta[ring]) * 2 * np.pi / grid.shape[1])
-        toward = _Interpolant(cap, index).power_toward
-        figures.append(
-            beam_figures(float(cap.frequency_hz[index]), float(power_w), toward, start, step)
-        )
-    return figures
+    return SphericalField(cap.frequency_hz, SphericalGrid(rings, grid.phi_deg), *parts)
 
 
 def cap_waves(cap: SphericalField) -> tuple[SphericalWaves, float]:

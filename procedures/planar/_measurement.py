@@ -10,8 +10,7 @@ import numpy as np
 from ...model import PlanarField
 from ...model._arrays import RealArray
 from ...model._errors import warn
-from ...processing import PatternFigures
-from ...processing.planar import PlanarPattern, PlanarSettings, ValidRegion
+from ...processing.planar import PlanarFigures, PlanarPattern, PlanarSettings, ValidRegion
 from ...processing.planar._doubts import Checks, result_doubts, setup_doubts
 
 _READINGS_AT_ONCE = 2**22
@@ -31,7 +30,7 @@ class PlanarFindings:
     """
 
     valid: ValidRegion
-    figures: list[PatternFigures]
+    figures: list[PlanarFigures]
     edge_db: list[float]
     doubts: list[str]
 
@@ -40,8 +39,6 @@ class PlanarFindings:
             asdict(figures) | {"edge_db": edge_db}
             for figures, edge_db in zip(self.figures, self.edge_db, strict=True)
         ]
-        for row in rows:
-            del row["radiated_power_w"]  # Relative levels have no watts.
         return {
             "level": "relative",
             "valid_theta_deg": [0.0, self.valid.cone_deg],

@@ -1,8 +1,7 @@
 """A planar measurement's findings in words, for the terminal and the report."""
 
 from ...model._units import format_frequency
-from ...processing import PatternFigures
-from ...processing.planar import ValidRegion
+from ...processing.planar import PlanarFigures, ValidRegion
 from ._measurement import PlanarMeasurement
 
 LEVELS = "relative: neither gain nor directivity"
@@ -17,7 +16,7 @@ def valid_in_words(valid: ValidRegion) -> str:
     )
 
 
-def widths_in_words(figures: PatternFigures) -> list[str]:
+def widths_in_words(figures: PlanarFigures) -> list[str]:
     widths = figures.beamwidth_theta_deg, figures.beamwidth_phi_deg
     return ["not within the valid region" if w is None else f"{w:.2f}°" for w in widths]
 

@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from ...model import (
-    FREE_SPACE_IMPEDANCE_OHM,
     InputError,
     PlanarField,
     SphericalField,
@@ -25,8 +24,7 @@ from ...model._cones import cone_grid, round_step_deg
 from ...model._fields import match_frequencies
 from ...model._grid import unit_vectors
 from ...model._units import format_frequency
-from .._beam import beam_figures
-from .._figures import PatternFigures
+from ._beam import PlanarFigures, beam_figures
 from ._probe import ProbeResponse, ludwig3_vectors
 from ._settings import PlanarSettings, ValidRegion
 from ._spectrum import Spectrum
@@ -151,18 +149,14 @@ class PlanarPattern:
         return np.nan_to_num(values) * cell / np.maximum(direction[..., 2], 1e-9)
 
     @cached_property
-    def figures(self) -> PatternFigures:
-        """Only the power in the valid region is counted, so the directivity is an upper bound."""
-
+    def figures(self) -> PlanarFigures:
         def power_toward(direction: RealArray) -> RealArray:
             return (np.abs(self.toward(direction)) ** 2).sum(axis=-1)
 
         direction, far = self._plane_waves
         power = (np.abs(far) ** 2).sum(axis=-1)
-        power_w = float(self._by_solid_angle(power).sum()) / (2 * FREE_SPACE_IMPEDANCE_OHM)
-        step = float(np.abs(direction[1, 1] - direction[0, 0])[:2].max())
-        strongest = direction.reshape(-1, 3)[np.nanargmax(power)]
-        return beam_figures(self.frequency_hz, power_w, power_toward, strongest, step)
+        total = float(self._by_solid_angle(power).sum())
+        return beam_figures(self.frequency_hz, power_toward, direction, power, total)
 
     def back_projection(self, z_m: float = 0.0) -> PlanarField:
         """Ex and Ey on the plane at `z_m`, from the plane waves of the valid region.
