@@ -31,10 +31,10 @@ _SHARED = {
 
 def _is_planar(source: Path) -> bool:
     from ..acquisition import open_run
-    from ..formats._detect import is_nsi_listing
+    from ..formats._detect import input_format
     from ..procedures._kinds import kind_name
 
-    return kind_name(open_run(source)) == "planar" if is_hdf5(source) else is_nsi_listing(source)
+    return kind_name(open_run(source)) == "planar" if is_hdf5(source) else input_format(source) == "nsi"
 
 
 def _load(options: Mapping[str, Any]) -> "PlanarMeasurement":

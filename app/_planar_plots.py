@@ -57,6 +57,7 @@ def plane_maps(field: PlanarField, settings: PlanarSettings, range_db: float) ->
                 row=row,
                 col=column,
             )
+    figure.update_xaxes(range=field.x_m[[0, -1]]).update_yaxes(range=field.y_m[[0, -1]])
     figure.update_xaxes(title="x (m)", row=2).update_yaxes(title="y (m)", col=1)
     _square(figure, 2 * len(parts))
     return styled(

@@ -44,7 +44,7 @@ def panel_array(
     """
     index = np.indices(elements).reshape(2, -1).T
     offset = index - (np.array(elements) - 1) / 2
-    weight = np.cos(np.pi * offset / (np.array(elements) + 1)).prod(axis=1)
+    weight = np.cos(np.pi * offset / (np.array(elements) + 1)).prod(axis=1) ** 2
     weight[[(i + 1, j + 1) in dead for i, j in index.tolist()]] = 0
     theta, phi, turn = np.radians([*steer_deg, polarisation_deg])
     plane, depth_m = spacing_m * offset, spacing_m / 2

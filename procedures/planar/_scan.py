@@ -16,7 +16,7 @@ from ...model._motion import require_within
 from ...processing.planar import ValidRegion
 from ...processing.planar._doubts import setup_doubts
 from .._connection import connect
-from .._forecast import duration_s
+from .._forecast import scan_duration_s
 from .._job import load_job, stored_job
 from .._kinds import Kind
 from .._link import SIMULATED
@@ -112,7 +112,7 @@ def _check(path: Path, folder: Path, instruments: Mapping[str, object]) -> Forec
         bench = connected.bench()
         bench.check(plan, sweep)
         _require_distance(job, bench, may_simulate_move=False)
-        total_s = duration_s(plan, sweep, checks, bench)
+        total_s = scan_duration_s(plan, sweep, checks, bench)
         size_bytes = run_size_bytes(plan, sweep, checks.room_for(total_s))
         return Forecast(
             identities=bench.identities(),

@@ -53,6 +53,10 @@ class PlanarStation(StationBase[PlanarSimulation]):
     switch: SwitchSection | None = None
     simulation: PlanarSimulation = PlanarSimulation.model_validate({})
 
+    @property
+    def must_name_axes_to_home(self) -> bool:
+        return "z" in self.axes
+
     def _adapt_to_simulation(self, table: dict[str, Any]) -> None:
         table["probe"] = {"pattern": SIMULATED}
 
