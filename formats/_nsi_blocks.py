@@ -19,11 +19,6 @@ _LONGEST_LINE = 500
 _HIGHEST_DB = 300
 
 
-def is_listing(start: str) -> bool:
-    """Whether a file that starts with this text is one."""
-    return _MARK in start.lower() or bool(_OPENING.search(start) and "NSI2000" in start.upper())
-
-
 def number(text: str) -> float:
     return float(text.replace(",", "."))
 

@@ -1,21 +1,17 @@
 """Patterns that are known only within a cone about +z, such as the front half of the sphere."""
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
-from ..model import (
-    FREE_SPACE_IMPEDANCE_OHM,
-    SphericalField,
-    SphericalGrid,
-    SphericalWaves
-)
+from ..model import FREE_SPACE_IMPEDANCE_OHM, SphericalField, SphericalGrid, SphericalWaves
 from ..model._arrays import ComplexArray
+from ..model._errors import warn
 from ..model._grid import ANGLE_TOLERANCE_DEG
 from ._figures import decibels
 from ._tables import wave_functions
 
 _LEAST_ANGLES = 7
-_DEGREE, _OVERLAP = 5, 20
+_OVERLAP = 20
+_DOUBTFUL_ERROR_DB = -40.0
 # The weight of power behind the cone, against that of the misfit within it.
 _RIDGE = 1e-5
 _MOST_ORDER = 120
@@ -34,17 +30,27 @@ def is_cap(pattern: SphericalField | SphericalWaves) -> bool:
 def resampled_cap(cap: SphericalField, grid: SphericalGrid) -> SphericalField:
     """On those rings of `grid` that lie within the cone."""
     rings = grid.theta_deg[grid.theta_deg <= cap.grid.theta_deg[-1] + ANGLE_TOLERANCE_DEG]
+    grid = SphericalGrid(rings, grid.phi_deg)
+    # Splines of two degrees agree only where the pattern's step resolves it.
+    fine, rough = (_interpolated(cap, grid, degree) for degree in (5, 3))
+    if np.abs(fine - rough).max() > 10 ** (_DOUBTFUL_ERROR_DB / 20) * cap.magnitude.max():
+        warn(
+            f"A pattern's step is too coarse to resample it within {_DOUBTFUL_ERROR_DB:.0f} dB of "
+            "its peak. Export it with a finer step."
+        )
+    return SphericalField(cap.frequency_hz, grid, fine[0], fine[1])
+
+
+def _interpolated(cap: SphericalField, grid: SphericalGrid, degree: int) -> ComplexArray:
+    from scipy.interpolate import make_interp_spline
+
     # Carrying φ on past both ends makes the spline periodic.
     count = cap.grid.shape[1]
     turns, columns = np.divmod(np.arange(-_OVERLAP, count + _OVERLAP), count)
+    both = np.array([cap.e_theta, cap.e_phi])
+    rings = make_interp_spline(cap.grid.theta_deg, both, degree, axis=2)(grid.theta_deg)
     around_deg = cap.grid.phi_deg[columns] + 360 * turns
-    parts = []
-    for values in (cap.e_theta, cap.e_phi):
-        values = make_interp_spline(cap.grid.theta_deg, values, _DEGREE, axis=1)(rings)
-        parts.append(
-            make_interp_spline(around_deg, values[..., columns], _DEGREE, axis=2)(grid.phi_deg)
-        )
-    return SphericalField(cap.frequency_hz, SphericalGrid(rings, grid.phi_deg), *parts)
+    return make_interp_spline(around_deg, rings[..., columns], degree, axis=3)(grid.phi_deg)
 
 
 def cap_waves(cap: SphericalField) -> tuple[SphericalWaves, float]:
