@@ -53,9 +53,11 @@ def test_the_whole_region_has_every_valid_direction_and_no_other(cli, listing):
     cli("transform", listing, "--out", "far.csv", "--step", 2, "--whole-region")
     assert "is not corrected" in cli.stderr
     rows = np.loadtxt("far.csv", delimiter=",", skiprows=1)
-    x, y, z = unit_vectors(rows[:, 1], rows[:, 2])[0].T
+    theta, phi = np.meshgrid(np.arange(0, 90, 2.0), np.arange(0, 360, 2.0), indexing="ij")
+    x, y, z = np.moveaxis(unit_vectors(theta, phi)[0], -1, 0)
+    inside = (abs(x) * 0.06 < 0.19 * z) & (abs(y) * 0.06 < 0.13 * z)
     assert np.isfinite(rows).all()
-    assert (abs(x / z).max(), abs(y / z).max()) == pytest.approx((0.19 / 0.06, 0.13 / 0.06), 0.01)
+    assert np.array_equal(rows[:, 1:3], np.column_stack([theta[inside], phi[inside]]))
 
 
 def test_back_projection_is_written_and_reported(cli, listing, probe, tmp_path):

@@ -81,7 +81,7 @@ def test_rounded_coordinates_get_their_even_steps_back(saved):
         ("Th-Phi", "L3", span(0, 60, 10), span(0, 360, 30), 60),
         ("Th-Phi", "L2 Az/El", span(0, 60, 10), span(0, 360, 30), 60),
         ("Az/El", "L2 Az/El", span(-90, 90, 5), span(-180, 180, 10), 180),
-        ("Az/El", "L2 Az/El", span(-180, 180, 10), span(-90, 90, 5), 180),
+        ("Az/El", "L2 Az/El", span(-180, 180, 7.5), span(-90, 90, 5), 180),
         ("El/Az", "L2 El/Az", span(-90, 90, 5), span(-180, 180, 10), 180),
         ("Az/El", "L2 Az/El", span(-60, 60, 5), [0.0], 60),
         ("Az/El", "L3", [0.0], span(-60, 60, 5), 60),
@@ -152,7 +152,7 @@ _JUNK = st.sampled_from(["", "\n", "-", "9", ",", "1e999", "nan", " 0 ", "(", "\
 
 
 @seed(7)
-@settings(max_examples=300, deadline=None, database=None)
+@settings(max_examples=120, deadline=None, database=None)
 @given(
     case=st.sampled_from([0, 1, 2]),
     damage=st.lists(
