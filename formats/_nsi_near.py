@@ -8,7 +8,6 @@ import numpy as np
 
 from ..model import InputError, PlanarField, parse_quantity
 from ..model._arrays import RealArray
-from ..model._errors import warn
 from ._nsi_blocks import NUMBER, Block, number, read_beams
 
 _UNITS = {"meters": "m", "metres": "m", "inches": "in", "inch": "in", "feet": "ft"}
@@ -22,12 +21,14 @@ class PlanarListing:
     """A near field, and what its header says. What the header lacks is None.
 
     `aperture_m` is the antenna's width and height, and `probe_model` is in NSI2000's words.
+    `roll_deg` is where the polarisation axis stood, which the field's x and y take no account of.
     """
 
     field: PlanarField
     distance_m: float | None
     aperture_m: tuple[float, float] | None
     probe_model: str | None
+    roll_deg: float | None
 
 
 def read_nsi_near_field(path: Path | str) -> PlanarListing:
@@ -49,7 +50,6 @@ def read_nsi_near_field(path: Path | str) -> PlanarListing:
     labels = {_component(block): block.label for block in blocks}
     if len(labels) < len(blocks):
         raise first.error("two blocks have the same polarisation. Check the probe's set-up.")
-    _doubt_polarisation(first)
     field = PlanarField(
         np.array([beam[first.label].frequency_hz for beam in beams]),
         _places_m(first, 0),
@@ -64,6 +64,7 @@ def read_nsi_near_field(path: Path | str) -> PlanarListing:
         distance_m=distance[0] if distance else None,
         aperture_m=(size[0], size[1]) if size else None,
         probe_model=model[0].strip(' \t,;"') if model else None,
+        roll_deg=_roll_deg(first),
     )
 
 
@@ -107,12 +108,7 @@ def _component(block: Block) -> str:
     return "e_x" if sense == "lin-0" else "e_y"
 
 
-def _doubt_polarisation(block: Block) -> None:
+def _roll_deg(block: Block) -> float | None:
     """A scan can roll the probe as one of its beams, and NSI2000 then keeps the port's label."""
-    rolls = re.findall(rf"(?<![\d.])({NUMBER})[ \t]*deg", block.beams)
-    if "pol axis" in block.beams.lower() and rolls and abs(number(rolls[-1])) > 1:
-        warn(
-            f"{block.path} labels its readings E{_component(block)[-1]}, but its polarisation axis "
-            f"stood at {number(rolls[-1]):.0f}°. They are taken as labelled, as NSI2000 takes "
-            "them, so the result's polarisation is relative to the probe's."
-        )
+    rolls = re.findall(rf"(?<![\d.])({NUMBER})[ \t]*deg", block.beams, re.IGNORECASE)
+    return number(rolls[-1]) if rolls and "pol axis" in block.beams.lower() else None

@@ -1,6 +1,6 @@
 """Writing a planar measurement's far field, and its field on the aperture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ...formats._cut import Components
 from ...formats._detect import output_format
 from ...formats._table import write_table
-from ...model import InputError, SphericalField, SphericalGrid
+from ...model import InputError, PlanarField, SphericalField, SphericalGrid
 from ...model._cones import cone_grid
 from ...model._errors import warn
 from ...model._grid import unit_vectors
@@ -79,9 +79,19 @@ def write_back_projection(
     measurement: PlanarMeasurement, out: Path | str, *, z_m: float = 0.0
 ) -> None:
     """Write the relative field on the plane at `z_m` as a CSV. The aperture is at 0."""
-    if not str(out).lower().endswith((".csv", ".csv.gz")):
-        raise InputError(f"A back-projection is a table. End the name {out} in .csv.")
-    fields = [pattern.back_projection(z_m) for pattern in measurement.patterns()]
+    _write_planes(Path(out), (p.back_projection(z_m) for p in measurement.patterns()), z_m)
+
+
+def write_near_field(measurement: PlanarMeasurement, out: Path) -> None:
+    """The probe's readings, with the channels balanced and any drift corrected."""
+    planes = (pattern.near for pattern in measurement.patterns())
+    _write_planes(out, planes, measurement.settings.distance_m)
+
+
+def _write_planes(out: Path, planes: Iterable[PlanarField], z_m: float) -> None:
+    if not out.name.lower().endswith((".csv", ".csv.gz")):
+        raise InputError(f"A field on a plane is written as a table. End the name {out} in .csv.")
+    fields = list(planes)
     places = [np.meshgrid(f.frequency_hz, f.x_m, f.y_m, [z_m], indexing="ij") for f in fields]
     columns = {
         name: np.concatenate([place[axis].ravel() for place in places])
@@ -89,4 +99,4 @@ def write_back_projection(
     }
     for axis in fields[0].components:
         columns[f"relative_e{axis}"] = np.concatenate([f.components[axis].ravel() for f in fields])
-    write_table(Path(out), columns)
+    write_table(out, columns)

@@ -54,7 +54,7 @@ def load_planar(
         found = _from_listing(source, listing, given, conjugate)
         if name is None:
             name, doubts = _listed_probe(source, listing.probe_model)
-            found = replace(found, doubts=doubts)
+            found = replace(found, doubts=found.doubts + doubts)
     if name is not None:
         given["probe"] = _probe(name, found.frequency_hz)
     return replace(
@@ -90,7 +90,7 @@ def measurement_of(
 def _from_listing(
     path: Path, listing: PlanarListing, given: dict[str, Any], conjugate: bool
 ) -> PlanarMeasurement:
-    near = listing.field
+    near, roll_deg = listing.field, listing.roll_deg or 0.0
     if conjugate:
         near = replace(near, **{f"e_{n}": values.conj() for n, values in near.components.items()})
     # NSI2000 lays a scan out about the antenna.
@@ -109,6 +109,12 @@ def _from_listing(
         settings=PlanarSettings(**geometry | given),
         near_field=near.select,
         probe_name=_NO_PROBE,
+        doubts=(
+            f"The polarisation axis stood at {roll_deg:.0f}°, but the readings are taken as the "
+            "listing labels them, as NSI2000 takes them. So the result's x and y polarisations are "
+            "the probe's, not the scanner's.",
+        )
+        * (abs(roll_deg) > 1),
     )
 
 

@@ -99,6 +99,7 @@ def test_mistakes_leave_no_file(cli, listing, probe, arguments, message):
 @needs_samples
 def test_the_measured_scan_gives_nsi2000_s_own_far_field(cli):
     assert "relative" in cli("transform", ALMA.format("NF"), "--out", "far.csv")
+    assert "stood at -90°" in cli.stderr
     difference = json.loads(cli("compare", ALMA.format("FF"), "far.csv", "--json"))
     assert difference["top_20_db_difference_db"] < 0.1
 
@@ -114,8 +115,7 @@ def test_its_phase_is_nsi2000_s_too_once_referred_to_the_middle_of_the_scan():
         np.sin(elevation),
         np.cos(azimuth) * np.cos(elevation),
     )
-    with pytest.warns(UserWarning, match="stood at -90°"):
-        pattern = load_planar(ALMA.format("NF")).pattern(0)
+    pattern = load_planar(ALMA.format("NF")).pattern(0)
     ours = pattern.toward(np.column_stack([u, v, w]))
     ours = ours[:, 0] * np.cos(azimuth) - ours[:, 2] * np.sin(azimuth)
     ours *= (

@@ -9,6 +9,7 @@ from rangekit.app import write_report
 from rangekit.model import InputError, LimitError, RangekitWarning
 from rangekit.procedures import (
     check_procedure,
+    convert,
     home_station,
     resume_procedure,
     run_procedure,
@@ -103,6 +104,9 @@ def test_a_fixed_probe_measures_one_polarisation(tmp_path):
     with pytest.warns(RangekitWarning, match="Only the y polarisation"):
         outcome = run_procedure(planar(tmp_path, *SMALL, FIXED, *edits), tmp_path / "run.h5")
     assert len(outcome.run.plan) == 81
+    convert(outcome.run.path, tmp_path / "near.csv")
+    first = np.genfromtxt(tmp_path / "near.csv", delimiter=",", names=True)[0]
+    assert first["relative_ey_re"] == pytest.approx(outcome.run.reading(0).real.item())
     assert error_db(outcome.result, 90, slice(1, 2)) < -30
 
 
