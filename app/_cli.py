@@ -14,6 +14,7 @@ from ._interference_command import interference
 from ._emissions_commands import emissions
 from ._gain_command import gain
 from ._plan_command import plan
+from ._planar_commands import back_project
 
 _app = typer.Typer(
     add_completion=False,
@@ -37,6 +38,7 @@ for _command in (
     transforms.transform,
     transforms.locate,
     gain,
+    back_project,
     patterns.convert,
     patterns.compare,
     patterns.figures,

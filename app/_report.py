@@ -61,7 +61,7 @@ def sections(
     else:
         chooser(page, run.sweep.frequency_hz, shown)
     _near_field(page, run, setup, shown)
-    _drift(page, run, setup, shown)
+    _drift(page, run, setup.correct_drift, shown)
 
 
 def write_transform_report(
@@ -114,12 +114,12 @@ def _near_field(page: Page, run: Run, setup: Setup, shown: list[int]) -> None:
     page.plot(plots.near_field_map(placement.near_field(run, slice(i, i + 1))) for i in shown)
 
 
-def _drift(page: Page, run: Run, setup: Setup, shown: list[int]) -> None:
+def _drift(page: Page, run: Run, corrected: bool, shown: list[int]) -> None:
     if drift := run_drift(run):
         page.heading("Drift")
         page.paragraph(
             f"The gain of the RF path, from {len(run.visits)} visits to a reference point: "
-            f"{drift_in_words(drift)}. It is {'' if setup.correct_drift else 'not '}corrected."
+            f"{drift_in_words(drift)}. It is {'' if corrected else 'not '}corrected."
         )
         page.plot(drift_plot(drift, index) for index in shown)
 

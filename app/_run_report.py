@@ -31,6 +31,7 @@ _MODULES = {
     "direct-emissions": "._emissions_report",
     "cuts": "._report",
     "through": "._through_report",
+    "planar": "._planar_report",
 }
 _LONGEST_LIST = 60
 

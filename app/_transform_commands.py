@@ -4,13 +4,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from ..model import InputError
 from ..model._files import require_writable
 from ..model._units import format_frequency
 from ._console import optional_quantity, print_json, print_rows, quantities
 from ._pattern_commands import MIN_SPHERE, Components, Json, Radius
+from ._planar_commands import Aperture, Distance, WholeRegion, transformed_as_planar
 
 _BOX = "X0,X1,Y0,Y1,Z0,Z1"
 _Input = Annotated[Path, Argument(metavar="INPUT", help="A run file or a near-field file.")]
@@ -48,6 +49,7 @@ def _geometry(
 
 
 def transform(
+    context: Context,
     source: _Input,
     out: Annotated[Path, Option(metavar="FAR.csv", help="Or .csv.gz, .cut or .sph.")],
     step: Annotated[
@@ -103,11 +105,16 @@ def transform(
     correct_drift: Annotated[
         bool | None, Option(help="By a run's reference point. Default: as its procedure says.")
     ] = None,
+    aperture: Aperture = None,
+    distance: Distance = None,
+    whole_region: WholeRegion = False,
     conjugate: _Conjugate = False,
     components: Components = "theta-phi",
     as_json: Json = False,
 ) -> None:
-    """Turn a spherical near field into a far field. A run file knows its own settings."""
+    """Turn a near field into a far field. A run or an NSI2000 listing knows its own settings."""
+    if transformed_as_planar(context):
+        return
     from ..procedures import findings, load_measurement, write_azimuth_cut, write_far_field
     from ..procedures._far_files import cut_grid
     from ..procedures._loading import own_ground

@@ -28,6 +28,7 @@ from ._instruments import (
     Vna,
 )
 from ._motion import Axis
+from ._planar import PlanarField
 from ._scattered import ScatteredField
 from ._spectrum import SignalSource, Spectrum, SpectrumAnalyzer, SpectrumSweep, Tone
 from ._tables import FrequencyTable
@@ -51,6 +52,7 @@ __all__ = [
     "LimitError",
     "MotionError",
     "OverloadError",
+    "PlanarField",
     "Positioner",
     "RangekitError",
     "RangekitWarning",

@@ -5,27 +5,28 @@ from pathlib import Path
 
 import numpy as np
 
-from ..acquisition import Bench, ScanPlan
+from ..acquisition import Bench, ReferenceChecks, ScanPlan
 from ..acquisition._plan import move_times_s
 from ..acquisition._run_creation import require_space, run_size_bytes
 from ..acquisition._run_layout import VISIT_SWEEPS
 from ..acquisition._spherical import plan_grid
 from ._cut_plan import Circle
+from ..model import Sweep
 from ._outcome import Forecast
 from ._preparation import Prepared, classical_plan, prepare
 from ._procedure import load_procedure
 
 
-def _duration_s(job: Prepared, plan: ScanPlan, bench: Bench) -> float:
+def scan_duration_s(plan: ScanPlan, sweep: Sweep, checks: ReferenceChecks, bench: Bench) -> float:
     """With the visits to the reference point, which may be anywhere among the points so far."""
-    points_s = float(bench.point_times_s(plan, job.sweep).sum())
-    visits = job.reference_checks.visits_in(points_s)
+    points_s = float(bench.point_times_s(plan, sweep).sum())
+    visits = checks.visits_in(points_s)
     if not visits:
         return points_s
     later = np.arange(0, len(plan), len(plan) // 1000 | 1)
     steps = plan.targets[later] - plan.targets[np.random.default_rng(0).integers(later + 1)]
     way_s = move_times_s([bench.axes[name] for name in plan.axes], steps).mean()
-    return points_s + visits * float(2 * way_s + VISIT_SWEEPS * job.sweep.estimated_time_s)
+    return points_s + visits * float(2 * way_s + VISIT_SWEEPS * sweep.estimated_time_s)
 
 
 def _details(job: Prepared) -> dict[str, str]:
@@ -45,7 +46,7 @@ def forecast(path: Path, folder: Path, instruments: Mapping[str, object]) -> For
     plan, classical = job.plan, classical_plan(job)
     with job.connected(instruments) as bench:
         bench.check(plan, job.sweep)
-        duration_s = _duration_s(job, plan, bench)
+        duration_s = scan_duration_s(plan, job.sweep, job.reference_checks, bench)
         size_bytes = run_size_bytes(plan, job.sweep, job.reference_checks.room_for(duration_s))
         return Forecast(
             identities=bench.identities(),
@@ -59,7 +60,9 @@ def forecast(path: Path, folder: Path, instruments: Mapping[str, object]) -> For
             size_bytes=size_bytes,
             free_bytes=require_space(folder, size_bytes),
             classical_points=len(classical) if classical else None,
-            classical_duration_s=_duration_s(job, classical, bench) if classical else None,
+            classical_duration_s=scan_duration_s(classical, job.sweep, job.reference_checks, bench)
+            if classical
+            else None,
             speed_deg_s=bench.continuous_speed(plan, job.sweep) if plan.continuous else None,
             reference_visits=job.reference_checks.visits_in(duration_s),
         )

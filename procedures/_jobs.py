@@ -112,6 +112,11 @@ def home_station(path: Path | str, axes: Sequence[str] = ()) -> dict[str, float]
     station, simulators = _station(Path(path))
     if not station.axes:
         raise InputError(f"{path} has no positioner, so there is nothing to home.")
+    if not axes and station.must_name_axes_to_home:
+        raise InputError(
+            "Homing every axis could drive the probe into the antenna. Name each with --axis, and "
+            "name z only if its switch lies away from the antenna."
+        )
     with sole_use(station), connect(station, simulators, {}) as instruments:
         bench = instruments.bench()
         bench.home(list(axes))

@@ -27,6 +27,7 @@ _MODULES = {
     "direct-emissions": ".emissions._direct",
     "cuts": "._scan",
     "through": "._through",
+    "planar": ".planar._scan",
 }
 
 

@@ -84,6 +84,10 @@ class StationBase(Section, Generic[_Simulation]):
         addresses = [link.address for link in self.links.values()]
         return all(one and host_of(one) in ("127.0.0.1", "localhost") for one in addresses)
 
+    @property
+    def must_name_axes_to_home(self) -> bool:
+        return False
+
     def simulated(self) -> Self:
         """The same bench, with simulators for its instruments."""
         if self.is_simulated:
