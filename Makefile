@@ -1,13 +1,16 @@
 PYTHON ?= python3
+# Packages are compiled when first imported, which few of their modules ever are.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test kills lint benchmark
 
 demo: .venv-demo/installed
 	.venv-demo/bin/rangekit demo
 
-# Two workers whose BLAS threads spin against each other are slower than one.
+# Workers whose BLAS threads spin against each other are slower than one. Many tests only wait, so
+# two cores take three workers.
 test: .venv-test/installed
-	OMP_NUM_THREADS=1 .venv-test/bin/pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 .venv-test/bin/pytest -n 3 --dist worksteal
 
 kills: .venv-test/installed
 	RANGEKIT_ALL_KILLS=1 .venv-test/bin/pytest -s -o faulthandler_timeout=0 tests/procedures/test_kills.py
@@ -29,11 +32,14 @@ benchmark: .venv-benchmark/installed
 	.venv-benchmark/bin/python benchmarks/interference_accuracy.py
 	.venv-benchmark/bin/python benchmarks/interference_speed.py
 	.venv-benchmark/bin/python benchmarks/live_page.py
+	.venv-benchmark/bin/python benchmarks/pattern_delay.py
+	.venv-benchmark/bin/python benchmarks/large_run.py
+	.venv-benchmark/bin/python benchmarks/start_up.py
 
 EXTRAS_test = [test,lint]
 EXTRAS_benchmark = [benchmark]
 
 .venv-%/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet -c constraints.txt -e ".$(EXTRAS_$*)"
+	$(@D)/bin/python -m pip install --quiet --no-compile -c constraints.txt -e ".$(EXTRAS_$*)"
 	touch $@

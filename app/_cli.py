@@ -9,6 +9,7 @@ from . import _pattern_commands as patterns
 from . import _scan_commands as scans
 from . import _transform_commands as transforms
 from ._balanced_command import mixed_mode
+from ._batch_command import batch
 from ._console import guarded, tolerate_narrow_encodings
 from ._interference_command import interference
 from ._emissions_commands import emissions
@@ -28,6 +29,7 @@ for _command in (
     scans.check,
     scans.run,
     scans.resume,
+    batch,
     scans.pause,
     scans.continue_,
     scans.home,

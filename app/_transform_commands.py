@@ -1,6 +1,6 @@
 """Commands that work on a near field. Each imports only what it needs."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 from ..model import InputError
 from ..model._files import require_writable
 from ..model._units import format_frequency
-from ._console import optional_quantity, print_json, print_rows, quantities
+from ._console import optional_quantity, print_json, print_rows, quantities, quantity
 from ._pattern_commands import MIN_SPHERE, Components, Json, Radius
 from ._planar_commands import Aperture, Distance, WholeRegion, transformed_as_planar
 
@@ -108,6 +108,12 @@ def transform(
     aperture: Aperture = None,
     distance: Distance = None,
     whole_region: WholeRegion = False,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Spread the frequencies over this Dask cluster.")
+    ] = None,
+    scheduler_timeout: Annotated[
+        str, Option(metavar="TIME", help="The longest wait for one part from the cluster.")
+    ] = "60min",
     conjugate: _Conjugate = False,
     components: Components = "theta-phi",
     as_json: Json = False,
@@ -174,7 +180,11 @@ def transform(
             without=without,
             correct_drift=correct_drift,
             progress=progress,
+            scheduler=scheduler,
+            scheduler_timeout_s=quantity("--scheduler-timeout", scheduler_timeout, "time"),
         )
+        is_used_again = azimuth_cut or report or not measurement._is_direct
+        measurement = replace(measurement, _scratch=out.parent if is_used_again else None)
         shows_cut = azimuth_cut or measurement.settings.ground
         if shows_cut:
             cut_grid(measurement.settings, cut_deg)

@@ -24,12 +24,21 @@ class BufferedTransport(Transport):
         return self._take(count)
 
     def _receive_line(self, timeout_s: float) -> bytes:
+        return self._receive_until((b"\n",), timeout_s)
+
+    def _receive_until(self, ends: tuple[bytes, ...], timeout_s: float) -> bytes:
         deadline, searched = time.monotonic() + timeout_s, 0
-        while (end := self._unread.find(b"\n", searched)) < 0:
-            if (searched := len(self._unread)) > _LONGEST_LINE_BYTES:
+        while not (
+            stops := [
+                at + len(end) for end in ends if (at := self._unread.find(end, searched)) >= 0
+            ]
+        ):
+            if len(self._unread) > _LONGEST_LINE_BYTES:
                 raise ConnectionError("its reply has no end")
+            # An end may have arrived in part.
+            searched = max(0, len(self._unread) - max(map(len, ends)))
             self._await_more(deadline)
-        return self._take(end + 1)
+        return self._take(min(stops))
 
     def _await_more(self, deadline: float) -> None:
         if (left_s := deadline - time.monotonic()) <= 0:

@@ -18,6 +18,8 @@ class Driver(Instrument, ABC):
     """An instrument that proves what it is when it connects, and again after a dropped link."""
 
     identity_pattern: ClassVar[str]
+    # PyMeasure's own only hides the names behind its dynamic properties, and is 50 times slower.
+    __getattribute__ = object.__getattribute__
 
     def __init__(self, transport: Transport, name: str) -> None:
         super().__init__(transport, name, includeSCPI=False)

@@ -110,6 +110,11 @@ class _RecordingTransport(Transport):
             self._reply += (received := self._link._receive_line(timeout_s))
         return received
 
+    def _receive_until(self, ends: tuple[bytes, ...], timeout_s: float) -> bytes:
+        with self._noting_errors("reading"):
+            self._reply += (received := self._link._receive_until(ends, timeout_s))
+        return received
+
     def _end_exchange(self) -> None:
         if self._entry or self._reply:
             self._entry["time_s"] = self._recorder._tick()

@@ -4,7 +4,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
 from pymeasure.adapters import Adapter
@@ -12,6 +12,7 @@ from pymeasure.adapters import Adapter
 from ..model import Clock, InstrumentError, InstrumentTimeoutError
 
 _LONGEST_BLOCK_BYTES = 2**28
+_WITHIN = nullcontext()
 
 
 class Transport(Adapter, ABC):
@@ -33,7 +34,7 @@ class Transport(Adapter, ABC):
         self.name = "The instrument"
         self.after_reopening: Callable[[], None] = lambda: None
         self._lock = threading.RLock()
-        self._depth = 0
+        self._holder: int | None = None
         self._is_open = False
         self._was_dropped = False
         self._command = ""
@@ -56,15 +57,21 @@ class Transport(Adapter, ABC):
     def _receive_line(self, timeout_s: float) -> bytes:
         """Bytes up to and including LF."""
 
-    @contextmanager
-    def exchange(self, extra_s: float = 0.0) -> Generator[None]:
+    def _receive_until(self, ends: tuple[bytes, ...], timeout_s: float) -> bytes:
+        deadline, received = time.monotonic() + timeout_s, bytearray()
+        while not received.endswith(ends):
+            received += self._receive(1, deadline - time.monotonic())
+        return bytes(received)
+
+    def exchange(self, extra_s: float = 0.0) -> AbstractContextManager[None]:
         """Hold the link for a command and its reply, allowing `extra_s` beyond the time-out."""
+        return _WITHIN if self._holder == threading.get_ident() else self._outermost(extra_s)
+
+    @contextmanager
+    def _outermost(self, extra_s: float) -> Generator[None]:
         with self._lock:
-            if self._depth:
-                yield
-                return
-            self._depth = 1
             try:
+                self._holder = threading.get_ident()
                 self._deadline_s = self.timeout_s
                 self._ensure_open()
                 self._deadline_s += extra_s
@@ -76,7 +83,7 @@ class Transport(Adapter, ABC):
                     raise self._explain(error) from error
                 raise
             finally:
-                self._depth = 0
+                self._holder = None
                 self._end_exchange()
 
     def _end_exchange(self) -> None:
@@ -85,11 +92,7 @@ class Transport(Adapter, ABC):
     def read_until(self, *ends: bytes) -> bytes:
         """Bytes up to and including the first of `ends`, for replies that do not end in LF."""
         with self.exchange():
-            deadline = time.monotonic() + self._deadline_s
-            received = bytearray()
-            while not received.endswith(ends):
-                received += self._receive(1, deadline - time.monotonic())
-            return bytes(received)
+            return self._receive_until(ends, self._deadline_s)
 
     def read_block(self, *, terminated: bool = True) -> bytes:
         """The payload of an IEEE 488.2 block, read by its declared length: it may contain LF."""

@@ -3,6 +3,7 @@
 from ._antenna_figures import AntennaFigures, antenna_figures, write_figures
 from ._balanced import DeviceResult, analyse_device, write_device_result
 from ._balanced_setup import DeviceSetup
+from ._batch import BatchEntry, run_procedures
 from ._calibration import ChannelCalibration, channel_calibration
 from ._comparison import Difference, compare
 from ._cuts import Cut, Cuts, load_cuts, write_cuts
@@ -23,6 +24,7 @@ from ._templates import write_template
 
 __all__ = [
     "AntennaFigures",
+    "BatchEntry",
     "ChannelCalibration",
     "Cut",
     "Cuts",
@@ -50,6 +52,7 @@ __all__ = [
     "resume_procedure",
     "run_drift",
     "run_procedure",
+    "run_procedures",
     "serve_model",
     "serve_station",
     "with_gain",

@@ -157,6 +157,7 @@ def _transports(
     station: AnyStation, simulators: Simulators, session: Session, stack: ExitStack
 ) -> tuple[dict[str, "Transport"], Clock]:
     from ..drivers import Replay, open_transport
+    from ._local_link import LocalLink
 
     links = {role: link for role, link in station.links.items() if link.address}
     if isinstance(session, Replay):
@@ -167,11 +168,10 @@ def _transports(
         addresses, clock = stack.enter_context(simulated_bench(station, simulators))
     transports = {
         role: open_transport(
-            addresses[role],
-            timeout_s=link.timeout_s,
-            baud=link.baud,
-            visa_library=link.visa_library,
+            address, timeout_s=link.timeout_s, baud=link.baud, visa_library=link.visa_library
         )
+        if isinstance(address := addresses[role], str)
+        else LocalLink(address, link.timeout_s)
         for role, link in links.items()
     }
     if session:

@@ -16,7 +16,7 @@ from ..processing import Expansion, TransformSettings, directivity, valid_theta_
 from ..processing._figures import decibels
 from ..processing._ground import AZIMUTH_CUT_DEG
 from ._measurement import Measurement, parts
-from ._pattern_files import require_components, write_fields
+from ._pattern_files import require_components, require_no_input, require_output, write_fields
 
 _CUT_STEP_DEG = 0.5
 _RINGS_AT_ONCE = 64
@@ -38,7 +38,7 @@ def write_far_field(
     components: Components = "theta-phi",
 ) -> None:
     """Transform into a .csv, .cut or .sph file. The default step is that of `default_grid`."""
-    out = Path(out)
+    require_output(out := Path(out), *measurement._inputs)
     require_components(out, components)
     grid = measurement.default_grid if step_deg is None else SphericalGrid.regular(step_deg)
     if output_format(out) == "sph":
@@ -96,8 +96,9 @@ def write_azimuth_cut(
     measurement: Measurement, out: Path | str, *, theta_deg: Sequence[float] = AZIMUTH_CUT_DEG
 ) -> None:
     """Write frequency_hz, phi_deg and directivity_dbi, with the power averaged over `theta_deg`."""
+    require_no_input(out := Path(out), *measurement._inputs)
     grid = cut_grid(measurement.settings, theta_deg)
-    with writing(Path(out)) as file:
+    with writing(out) as file:
         file.write("frequency_hz,phi_deg,directivity_dbi\n")
         for expansion in measurement.expansions():
             for index, frequency_hz in enumerate(expansion.full_size_waves.frequency_hz):

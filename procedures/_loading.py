@@ -16,6 +16,7 @@ from ..processing._results import Progress
 from ..processing._settings import Method, Truncation, numbers, point
 from ..processing._transform import default_grid
 from ._calibration import refitted
+from ._cluster import DEFAULT_TIMEOUT_S, Cluster
 from ._measurement import Measurement, measurement_of, spherical_setup
 from ._pattern_sources import require_no_missing_ring
 from ._probe import resolve_probe
@@ -127,6 +128,8 @@ def load_measurement(
     without: Collection[Literal["echoes", "filter_sphere_m", "ground"]] = (),
     progress: Progress | None = None,
     correct_drift: bool | None = None,
+    scheduler: str | None = None,
+    scheduler_timeout_s: float = DEFAULT_TIMEOUT_S,
 ) -> Measurement:
     """A run, whose own settings the arguments override, or a near-field file.
 
@@ -134,6 +137,7 @@ def load_measurement(
     conjugate: the file's receiver reports exp(−iωt).
     without: steps of the run's procedure to leave out.
     correct_drift: by the run's reference point. By default as its procedure says.
+    scheduler: the address of a Dask cluster, which may take `scheduler_timeout_s` for each part.
     The others are as in `TransformSettings`. A box implies equivalent currents.
     """
     arguments = {
@@ -153,16 +157,21 @@ def load_measurement(
     }
     given = {name: value for name, value in arguments.items() if value is not None}
     source, probe = Path(source), None if probe is None else str(probe)
+    context = {
+        "progress": progress,
+        "_inputs": tuple(Path(name).resolve() for name in (source, probe) if name),
+        "_scratch": source.resolve().parent,
+        "_cluster": None if scheduler is None else Cluster(scheduler, scheduler_timeout_s),
+    }
     if not is_hdf5(source):
         if correct_drift:
             raise InputError(f"{source} has no reference point to correct by. Give the run file.")
-        return replace(_from_file(source, given, probe, conjugate), progress=progress)
+        return replace(_from_file(source, given, probe, conjugate), **context)
     if conjugate:
         raise InputError(
             "A run keeps its station's vna.conjugate setting. To change it, `rangekit convert` "
             "the run to a near-field CSV and transform that."
         )
     return replace(
-        _from_run(Run(source), dict.fromkeys(without) | given, probe, correct_drift),
-        progress=progress,
+        _from_run(Run(source), dict.fromkeys(without) | given, probe, correct_drift), **context
     )

@@ -1,7 +1,10 @@
 """A spherical near field, from a run or a file, transformed a part of the sweep at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from math import inf
+from pathlib import Path
 
 import numpy as np
 
@@ -22,31 +25,28 @@ from ..processing import (
 from ..processing._coverage import Samples
 from ..processing._diagnosis import doubts_about
 from ..processing._feasibility import require_feasible
+from ..processing._fitting import NearField
 from ..processing._results import Progress
 from ..processing._settings import edge_order
 from ..processing._transform import default_grid, is_direct
 from ._assembly import Placement
+from ._cluster import Cluster
 from ._drift import drift_doubts
 from ._gain_basis import GainBasis
 from ._gated import gate_doubts
+from ._kept import KeptExpansions
 from ._record import Setup, frequencies_of, require_complete
 from ._treatment import Treatment, from_stored
 
-_PART_BYTES = 2**27
-_FITTED_AT_ONCE = 8
-# Results up to this size are kept, so that a second file or a report needs no second transform.
-_KEPT_BYTES = {"direct": 2**27, "fitted": 2**29}
+# Reading any frequencies of a run passes over its whole file, so it is read in larger pieces.
+_READ_BYTES = 2**27
+_PART_BYTES = 2**25
 
 
-def parts(frequencies: int, grid: SphericalGrid, most: int = 2**31) -> list[slice]:
+def parts(frequencies: int, grid: SphericalGrid, size_bytes: int | None = None) -> list[slice]:
     """Slices of a sweep whose fields on `grid` each take a bounded amount of memory."""
-    size = max(1, min(most, _PART_BYTES // (32 * grid.shape[0] * grid.shape[1])))
+    size = max(1, (size_bytes or _PART_BYTES) // (32 * grid.shape[0] * grid.shape[1]))
     return [slice(start, start + size) for start in range(0, frequencies, size)]
-
-
-def _size_bytes(expansion: Expansion) -> int:
-    currents = sum(face.electric_a_m.nbytes for fit in expansion.fits for face in fit.currents)
-    return expansion.waves.coefficients.nbytes + 3 * currents
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,16 +68,25 @@ class Measurement:
     _source: tuple[Run, Setup] | None = None
     _gain: GainBasis | None = None
     _doubts: tuple[str, ...] = ()
-    _kept: list[Expansion] = field(default_factory=list, init=False, repr=False)
+    # The files that it came from, which no result may replace.
+    _inputs: tuple[Path, ...] = ()
+    # Where results too large for memory are kept for a second use.
+    _scratch: Path | None = None
+    _cluster: Cluster | None = None
+    _kept: list[KeptExpansions] = field(default_factory=list, init=False, repr=False)
 
     @property
     def _samples(self) -> Samples:
         return self._points or self.grid
 
+    @property
+    def _is_direct(self) -> bool:
+        return is_direct(self._samples, self.settings)
+
     def expansions(self) -> Iterator[Expansion]:
         """The sweep's consecutive parts. Doubts about the whole come as warnings at the end."""
         spectra, fits, echo_fits = [], [], []
-        for expansion in self._kept or self._computed():
+        for expansion in self._kept[0] if self._kept else self._computed():
             spectra.append(expansion.spectrum)
             fits += [replace(fit, currents=()) for fit in expansion.fits]
             echo_fits += expansion.echo_fits
@@ -86,17 +95,40 @@ class Measurement:
             warn(message)
 
     def _computed(self) -> Iterator[Expansion]:
-        count, direct = len(self.frequency_hz), is_direct(self._samples, self.settings)
-        if not direct:
-            require_feasible(self.frequency_hz, self._samples, self.settings)
-        kept, size, room = [], 0, _KEPT_BYTES["direct" if direct else "fitted"]
-        for part in parts(count, self.grid, count if direct else _FITTED_AT_ONCE):
-            near = self._rings.select(part) if self._rings and direct else self.near_field(part)
-            expansion = expand(near, self.settings, check=False, progress=self._numbered)
-            size += _size_bytes(expansion)
-            kept = [*kept, expansion] if size <= room else []
+        settings = self.settings
+        if not self._is_direct:
+            # A worker judges its own free memory.
+            limit = settings.max_memory_bytes or (inf if self._cluster else None)
+            require_feasible(
+                self.frequency_hz, self._samples, replace(settings, max_memory_bytes=limit)
+            )
+        kept = KeptExpansions(self._scratch)
+        for expansion in self._expanded(self._near_parts()):
+            kept.add(expansion)
             yield expansion
-        self._kept[:] = kept
+        self._kept[:] = [kept] * kept.is_whole
+
+    def _near_parts(self) -> Iterator[NearField | RingSpectra]:
+        """A fit takes one frequency at a time. The direct transform gains from taking many."""
+        direct = self._is_direct
+        read = self._rings.select if self._rings and direct else self.near_field
+        for piece in parts(len(self.frequency_hz), self.grid, _READ_BYTES):
+            near = read(piece)
+            for part in parts(len(near.frequency_hz), self.grid, None if direct else 1):
+                # A copy, so that no part keeps its piece in memory while the next is read.
+                yield deepcopy(near.select(part))
+            del near
+
+    def _expanded(self, near_parts: Iterator[NearField | RingSpectra]) -> Iterator[Expansion]:
+        if not self._cluster:
+            for near in near_parts:
+                yield expand(near, self.settings, check=False, progress=self._numbered)
+            return
+        for expansion in self._cluster.expansions(near_parts, self.settings):
+            for fit in expansion.fits:
+                stage = "currents" if fit.currents else "waves"
+                self._numbered(SolverStep(stage, fit.frequency_hz, fit.iterations, fit.residual_db))
+            yield expansion
 
     def _numbered(self, step: SolverStep) -> None:
         if self.progress:
@@ -165,6 +197,7 @@ def measurement_of(
         _doubts=setup.doubts
         + gate_doubts(run, setup)
         + drift_doubts(run, corrected=setup.correct_drift),
+        _scratch=run.path.resolve().parent,
     )
     if not placement.tells_sides_apart(settings):
         return measurement

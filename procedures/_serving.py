@@ -40,15 +40,19 @@ def _faults(station: AnyStation, role: str) -> Faults:
     )
 
 
-@contextmanager
-def served(
-    station: AnyStation, simulators: Simulators, world: World, port: int, host: str
-) -> Generator[dict[str, str]]:
+def _require_simulators(station: AnyStation) -> None:
     if own := [role for role, link in station.links.items() if not link.is_built_in]:
         raise InputError(
             f"Your own {own[0]} has no simulator. Name a built-in model; or serve the others with "
             "`rangekit simulate`, and give every address."
         )
+
+
+@contextmanager
+def served(
+    station: AnyStation, simulators: Simulators, world: World, port: int, host: str
+) -> Generator[dict[str, str]]:
+    _require_simulators(station)
     with ExitStack() as stack:
         yield {
             role: stack.enter_context(
@@ -63,12 +67,21 @@ def served(
 @contextmanager
 def simulated_bench(
     station: AnyStation, simulators: Simulators
-) -> Generator[tuple[dict[str, str], Clock]]:
-    """Each role's address, and the clock to go by."""
+) -> Generator[tuple[Mapping[str, str | Simulator], Clock]]:
+    """Each role's address, or its simulator if that needs no socket; and the clock to go by."""
+    _require_simulators(station)
     speedup = station.simulation.speedup
     world = World(speedup, stepped=speedup > 1)
-    with served(station, simulators, world, 0, LOOPBACK) as addresses:
-        yield addresses, ShiftedClock(world.clock, Clock().now() - world.clock.now())
+    built = simulators(world)
+    # Real time, faults and serial lines are there to try the real transports.
+    local = {
+        role: simulator
+        for role, simulator in built.items()
+        if speedup > 1 and not (simulator.is_serial or _faults(station, role).are_possible)
+    }
+    others = {role: simulator for role, simulator in built.items() if role not in local}
+    with served(station, lambda _: others, world, 0, LOOPBACK) as addresses:
+        yield addresses | local, ShiftedClock(world.clock, Clock().now() - world.clock.now())
 
 
 @contextmanager

@@ -2,6 +2,9 @@
 
 import difflib
 import tomllib
+from collections.abc import Generator, Set
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -20,6 +23,7 @@ from ..formats._text import read_text
 from ..model import InputError, parse_quantity
 
 _VERSION = 1
+_LEFT_OUT: ContextVar[Set[str]] = ContextVar("left_out", default=frozenset())
 
 
 def _known_version(version: int) -> int:
@@ -50,6 +54,8 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict) and (texts := _LEFT_OUT.get()):
+            table = {k: v for k, v in table.items() if not (isinstance(v, str) and v in texts)}
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in table if isinstance(table, dict) else ():
             if key not in known:
@@ -60,6 +66,16 @@ class Section(BaseModel):
 
 
 _Section = TypeVar("_Section", bound=Section)
+
+
+@contextmanager
+def leaving_out(texts: Set[str]) -> Generator[None]:
+    """Meanwhile, a key whose value is one of these counts as absent."""
+    token = _LEFT_OUT.set(texts)
+    try:
+        yield
+    finally:
+        _LEFT_OUT.reset(token)
 
 
 def load_toml(path: Path, schema: type[_Section]) -> tuple[_Section, str]:

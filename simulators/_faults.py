@@ -37,6 +37,10 @@ class Faults:
         self.injected: Counter[str] = Counter()
         self._random = random.Random(seed)
 
+    @property
+    def are_possible(self) -> bool:
+        return bool(self.rate or self.at)
+
     def draw(self, possible: frozenset[str]) -> str | None:
         """The next command's fault, for an instrument that can suffer `possible` ones."""
         fault = self.at.get(self.commands)

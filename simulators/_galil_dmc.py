@@ -31,6 +31,8 @@ _STOP_CODES = {
 _HOMED = 10
 _VARIABLE = r"[a-z][a-z0-9]{0,7}"
 _NUMBER = r"[+-]?\d{1,12}(\.\d*)?"
+_OPERAND = re.compile(r"_([A-Z]{2})([A-H])")
+_ASSIGNMENT = re.compile(f"({_VARIABLE})=({_NUMBER})")
 _LONGEST = 2**31 - 1
 # Each setting's lowest and highest value, the step that it is rounded down to, and its default.
 _SETTINGS = {
@@ -125,11 +127,11 @@ class GalilDmcSimulator(PositionerSimulator):
         if name == "TC" and argument in ("", "0", "1"):
             code, self._error = self._error, 0
             return f"{code} {_ERRORS[code]}" if argument == "1" and code else f" {code}"
-        if match := re.fullmatch(f"({_VARIABLE})=({_NUMBER})", command):
+        if match := _ASSIGNMENT.fullmatch(command):
             self._variables[match[1]] = float(match[2])
             return None
         if name == "MG":
-            return "".join(f"{self._value(term, now_s): .4f}" for term in argument.split(","))
+            return "".join([f"{self._value(term, now_s): .4f}" for term in argument.split(",")])
         if name in ("TP", "RP", "TD", "SC"):
             return ",".join(f"{self._operand(name, a, now_s): d}" for a in self._named(argument))
         if name == "DP":
@@ -150,8 +152,8 @@ class GalilDmcSimulator(PositionerSimulator):
         return [self._axes[letter] for letter in dict.fromkeys(letters or self._axes)]
 
     def _value(self, term: str, now_s: float) -> float:
-        if match := re.fullmatch(r"_([A-Z]{2})([A-H])", term):
-            return self._operand(match[1], self._named(match[2])[0], now_s)
+        if (match := _OPERAND.fullmatch(term)) and match[2] in self._axes:
+            return self._operand(match[1], self._axes[match[2]], now_s)
         if term not in self._variables:
             raise _RefusedError(9 if re.fullmatch(_VARIABLE, term) else 4)
         return self._variables[term]

@@ -53,6 +53,21 @@ def _split(text: str, separator: str) -> list[str]:
     return ["".join(part).strip() for part in parts]
 
 
+# A scan sends the same few lines again and again.
+@lru_cache(maxsize=128)
+def _commands(line: str) -> list[tuple[str, list[str]]]:
+    """Each command's whole header, and its parameters."""
+    commands, subtree = [], ""
+    for command in filter(None, _split(line, ";")):
+        header, *rest = command.split(None, 1)
+        if not header.startswith("*"):
+            header = header[1:] if header.startswith(":") else subtree + header
+            subtree = header[: header.rfind(":") + 1]
+        commands.append((header, _split(rest[0], ",") if rest else []))
+    return commands
+
+
+@lru_cache(maxsize=1024)
 def _short(keyword: str) -> str:
     return "".join(letter for letter in keyword if not letter.islower())
 
@@ -175,13 +190,8 @@ class ScpiSimulator(Simulator):
         replies: list[bytes] = []
         with self.world.lock:
             try:
-                subtree = ""
-                for command in filter(None, _split(line, ";")):
-                    header, *rest = command.split(None, 1)
-                    if not header.startswith("*"):
-                        header = header[1:] if header.startswith(":") else subtree + header
-                        subtree = header[: header.rfind(":") + 1]
-                    reply = self._execute(header, _split(rest[0], ",") if rest else [])
+                for header, parameters in _commands(line):
+                    reply = self._execute(header, list(parameters))
                     if reply is not None:
                         replies.append(reply.encode("latin-1") if isinstance(reply, str) else reply)
             except ScpiError as error:

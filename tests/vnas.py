@@ -7,7 +7,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from serial.urlhandler import protocol_socket
 
 from rangekit.drivers.vna import CopperMountainVna, KeysightPna, NanoVna, RohdeSchwarzZnb
 from rangekit.simulators import (
@@ -110,9 +109,3 @@ def impatient(rig, about=""):
         patch.setattr(transport, "_read_some", read_briefly)
         patch.setattr(simulator, "respond", respond_and_note)
         yield
-
-
-@pytest.fixture(autouse=True)
-def quick_serial_close(monkeypatch):
-    """pyserial sleeps for 0.3 s whenever it closes a socket:// port."""
-    monkeypatch.setattr(protocol_socket, "time", SimpleNamespace(sleep=lambda _: None))

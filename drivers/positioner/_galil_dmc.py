@@ -13,6 +13,7 @@ from ._positioner import PositionerDriver
 _REVISION = "\x12\x16"
 # A variable on the controller, which a reset erases.
 _MARK = "rkmark"
+_NUMBER = re.compile(r"-?\d+\.?\d*")
 _SPEED_STEP = 2
 _ACCELERATION_STEP = 1024
 _AXES_IN_80_CHARACTERS = 3
@@ -262,7 +263,7 @@ class GalilDmc(PositionerDriver):
         if refusal:
             raise self._refused(command, reply)
         values = reply.replace("-", " -").split()
-        if len(values) != len(asked) or not all(re.fullmatch(r"-?\d+\.?\d*", v) for v in values):
+        if len(values) != len(asked) or not all(map(_NUMBER.fullmatch, values)):
             with self.transport.exchange():  # Failing inside one closes a link that is out of step.
                 raise self.transport.nonsense(reply, f"{len(asked)} numbers")
         return [float(value) for value in values[-len(operands) :]]
@@ -283,8 +284,8 @@ class GalilDmc(PositionerDriver):
             self.write(command)
             received = self.transport.read_until(b":", b"?")
         # Bit 7 marks a message from a program on the controller.
-        reply = bytes(byte for byte in received[:-1] if byte < 0x80)
-        return received.endswith(b":"), reply.decode("ascii").strip()
+        reply = received[:-1].decode("ascii", errors="ignore")
+        return received.endswith(b":"), reply.strip()
 
     def _refused(self, command: str, reason: str) -> InstrumentError:
         return InstrumentError(

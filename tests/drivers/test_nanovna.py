@@ -15,7 +15,6 @@ from vnas import (
     connected,
     expected,
     measured,
-    quick_serial_close,  # noqa: F401
 )
 
 INFO = (

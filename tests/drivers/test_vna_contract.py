@@ -22,7 +22,6 @@ from vnas import (
     four_port,
     impatient,
     measured,
-    quick_serial_close,  # noqa: F401
     tracking,
 )
 

@@ -21,7 +21,6 @@ from vnas import (
     expected,
     impatient,
     measured,
-    quick_serial_close,  # noqa: F401
 )
 
 SWEEP = Sweep(frequency_hz=np.linspace(3e8, 9e8, 5), parameters=("S21", "S11"))

@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 
 from rangekit.acquisition import Run, ScanControl, ScanStoppedError
-from rangekit.model import MotionError, RangekitWarning
+from rangekit.model import InstrumentTimeoutError, MotionError, RangekitWarning
 from rangekit.procedures import (
-    _simulation,
+    _local_link,
+    _serving,
     load_measurement,
     resume_procedure,
     run_drift,
     run_procedure,
 )
-from rangekit.simulators import Faults
+from rangekit.simulators import Faults, KeysightPnaSimulator, World
 from ranges import add, edit, error_db, faulty, quick_range, replace, small_range
 
 
@@ -21,9 +22,29 @@ def drawn(monkeypatch):
     """The `Faults` of every simulator that is started."""
     made = []
     monkeypatch.setattr(
-        _simulation, "Faults", lambda *a, **k: made.append(Faults(*a, **k)) or made[-1]
+        _serving, "Faults", lambda *a, **k: made.append(Faults(*a, **k)) or made[-1]
     )
     return made
+
+
+def test_a_fast_simulation_is_the_same_over_sockets(tmp_path, monkeypatch):
+    station, procedure = quick_range(tmp_path)
+    edit(station, noise="true")
+    with monkeypatch.context() as patch:
+        patch.delattr(_serving, "SimulatorServer")
+        local = run_procedure(procedure, tmp_path / "local.h5").run
+    monkeypatch.setattr(Faults, "are_possible", True)
+    monkeypatch.delattr(_local_link.LocalLink, "_send")
+    wired = run_procedure(procedure, tmp_path / "wired.h5").run
+    np.testing.assert_array_equal(local.values(), wired.values())
+    np.testing.assert_array_equal(local.position, wired.position)
+    np.testing.assert_allclose(np.diff(local.time_s), np.diff(wired.time_s), atol=1e-3)
+
+
+def test_without_a_socket_a_sweep_that_never_ends_still_times_out():
+    link = _local_link.LocalLink(KeysightPnaSimulator(World(1000, stepped=True)), timeout_s=0.05)
+    with pytest.raises(InstrumentTimeoutError):
+        link.write("TRIG:SOUR EXT;:SENS1:SWE:MODE SING;*OPC?")
 
 
 def test_a_fault_in_one_command_of_a_hundred_changes_no_data(tmp_path, drawn):
@@ -43,9 +64,9 @@ def test_a_positioner_that_stalls_or_loses_its_place_ends_the_scan(tmp_path, mon
     station, procedure = quick_range(tmp_path)
     edit(station, calibration=None)
     edit(procedure, far_field='"none"')
-    faults = _simulation._faults
+    faults = _serving._faults
     monkeypatch.setattr(
-        _simulation,
+        _serving,
         "_faults",
         lambda station, role: (
             Faults(at={900: fault}) if role == "positioner" else faults(station, role)

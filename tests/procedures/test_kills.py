@@ -21,7 +21,13 @@ IS_WHOLE_TRIAL = "RANGEKIT_ALL_KILLS" in os.environ
 @pytest.fixture(scope="module")
 def start():
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["pytest", "rangekit.procedures", "rangekit.drivers"])
+    context.set_forkserver_preload(
+        [
+            "pytest",
+            "rangekit.drivers",
+            *(f"rangekit.procedures.{m}" for m in ("_scan", "_local_link")),
+        ]
+    )
 
     def started(target, *arguments):
         child = context.Process(target=target, args=arguments, daemon=True)
@@ -36,6 +42,13 @@ def assert_sound(path, unbroken):
     assert run.points_damaged == 0
     np.testing.assert_array_equal(run.values()[run.done], unbroken[run.done])
     return run
+
+
+def await_points(child, path, count):
+    deadline = time.monotonic() + 100
+    while child.is_alive() and not (path.exists() and Run(path).points_done >= count):
+        assert time.monotonic() < deadline
+        child.join(0.05)
 
 
 def test_a_kill_before_each_write(tmp_path, start):
@@ -65,6 +78,9 @@ def test_kills_at_random_moments(tmp_path, start):
     runs, kills, caught_midway, done = [tmp_path / "0.h5"], 0, 0, np.False_
     while kills < (200 if IS_WHOLE_TRIAL else 8) or caught_midway < kills / 4:
         child = start(killing.run_or_resume, procedure, runs[-1])
+        if caught_midway < kills / 3:
+            # On a busy machine, most moments would otherwise come before the first new point.
+            await_points(child, runs[-1], done.sum() + 1)
         child.join(chance.uniform(0, 0.8 * whole_s))
         child.kill()
         child.join(60)

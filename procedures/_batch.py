@@ -1,0 +1,231 @@
+"""Running several procedures in a row."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from ..acquisition import ScanControl, ScanStoppedError, Step, open_run
+from ..formats._text import writing
+from ..model import InputError, MotionError, RangekitError
+from ._batch_plan import Planned, check, planned, require_space_for_all
+from ._jobs import resume_procedure, run_procedure
+from ._outcome import Outcome, beside
+
+_MARK, _MARK_VERSION = "batch.json", 1
+# How every message ends that says RF may be on, or an axis moving.
+_DANGER = "before entering the range"
+_EXPECTED = (RangekitError, OSError, MemoryError)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchEntry:
+    """Where one procedure of a batch stands. `reason` says why it is not done.
+
+    Only `on_change` sees "checking" and "running". "kept" is done by an earlier call.
+    """
+
+    procedure: Path
+    run: Path | None
+    status: Literal["checking", "running", "done", "kept", "failed", "stopped", "skipped"]
+    reason: str = ""
+
+    @property
+    def is_done(self) -> bool:
+        return self.status in ("done", "kept")
+
+
+def run_procedures(
+    paths: Sequence[Path | str],
+    folder: Path | str | None = None,
+    *,
+    on_change: Callable[[BatchEntry], object] = lambda _: None,
+    on_outcome: Callable[[Outcome], object] = lambda _: None,
+    **options: Any,
+) -> list[BatchEntry]:
+    """Check every procedure, then run each in turn into NAME.h5, in `folder` or beside its file.
+
+    A failed check raises, and nothing is measured. Later failures are returned, and the batch goes
+    on where that is safe. Calling again resumes it. Ctrl-C is raised once `on_change` has been told
+    of every procedure.
+
+    on_outcome: gets each finished run, to write its report. If it raises, the procedure has failed.
+    options: those that `run_procedure` and `resume_procedure` share.
+    """
+    if isinstance(paths, str | Path) or not paths:
+        raise InputError("Give a list of one or more procedure files.")
+    options["control"] = options.get("control") or ScanControl()
+    batch = _Batch(on_change, on_outcome, options)
+    batch.plan([Path(path) for path in paths], None if folder is None else Path(folder))
+    return batch.run()
+
+
+class _Batch:
+    def __init__(
+        self,
+        on_change: Callable[[BatchEntry], object],
+        on_outcome: Callable[[Outcome], object],
+        options: dict[str, Any],
+    ) -> None:
+        self._on_change, self._on_outcome, self._options = on_change, on_outcome, options
+        self._person = options.get("operator") or options.get("terminal")
+        self._planned: list[Planned] = []
+        self._entries: dict[Planned, BatchEntry] = {}
+        # Why nothing more may start, and whether anything has failed in this call.
+        self._halt, self._has_failed = "", False
+
+    def plan(self, paths: list[Path], folder: Path | None) -> None:
+        for path in paths:
+            with _noting_the_check_of(path):
+                self._planned.append(planned(path, folder, self._planned))
+        for one in self._planned:
+            self._set(one, "checking")
+            with _noting_the_check_of(one.procedure):
+                check(one, self._options.get("instruments"))
+                if self._needs_person(one) and not self._person:
+                    raise InputError(
+                        f"{one.procedure} needs a person to change the set-up, and there is no "
+                        "terminal to ask at. Run the batch in one, or leave that procedure out."
+                    )
+        require_space_for_all(self._planned)
+
+    def run(self) -> list[BatchEntry]:
+        ending: BaseException | None = None
+        for one in self._planned:
+            try:
+                self._take_turn(one)
+            except BaseException as error:
+                self._settle_failure(one, error)
+                ending = ending if isinstance(error, _EXPECTED) else error
+        if ending:
+            raise ending
+        return list(self._entries.values())
+
+    def _set(self, one: Planned, status: Any, reason: str = "") -> None:
+        run = one.run if one.run.exists() else None
+        entry = BatchEntry(procedure=one.procedure, run=run, status=status, reason=reason)
+        self._entries[one] = entry
+        self._on_change(entry)
+
+    def _changes_antenna(self, one: Planned) -> bool:
+        return one.needs_antenna_change(self._planned[: self._planned.index(one)])
+
+    def _needs_person(self, one: Planned) -> bool:
+        return one.needs_person or self._changes_antenna(one)
+
+    def _take_turn(self, one: Planned) -> None:
+        if (failure := _marked_failure(one)) is not None:
+            self._set(one, "failed" if failure else "kept", failure)
+            return
+        lacking = [other for other in one.needs if not self._entries[other].is_done]
+        self._has_failed |= bool(lacking)
+        if self._has_failed and self._needs_person(one):
+            # Those after it may count on the set-up that the person would have made.
+            self._halt = self._halt or f"{one.procedure} needs a person, after a failure."
+        if self._halt:
+            self._set(one, "skipped", self._halt)
+        elif lacking:
+            self._set(one, "skipped", f"It needs the result of {lacking[0].procedure}.")
+        else:
+            self._measure(one)
+
+    def _measure(self, one: Planned) -> None:
+        self._set(one, "running")
+        self._options["control"]._checkpoint()
+        if self._person and self._changes_antenna(one):
+            which = "reference antenna" if one.kind == "probe-calibration" else "antenna under test"
+            self._person.prepare(Step(name=one.procedure.name, instruction=f"Mount the {which}."))
+        with _keeping_results(one) if one.is_stored else nullcontext():
+            if one.run.exists():
+                station = one.station_file if one.has_new_station and not one.is_stored else None
+                outcome = resume_procedure(one.run, station=station, **self._options)
+            else:
+                outcome = run_procedure(one.procedure, one.run, **self._options)
+            self._on_outcome(outcome)
+        if outcome.run.was_killed and not one.station.is_simulated:
+            raise RangekitError(f"RF may still be on: check it {_DANGER}.")
+        mark = {"version": _MARK_VERSION, "created_utc": outcome.run.created_utc}
+        with writing(beside(one.run, _MARK)) as file:
+            json.dump(mark | {"failure": outcome.failure or ""}, file)
+        self._has_failed |= bool(outcome.failure)
+        self._set(one, "failed" if outcome.failure else "done", outcome.failure or "")
+
+    def _settle_failure(self, one: Planned, error: BaseException) -> None:
+        self._has_failed = True
+        is_stop = any(isinstance(e, KeyboardInterrupt | ScanStoppedError) for e in _chain(error))
+        if hazard := "was stopped" if is_stop else _hazard(one, error):
+            self._halt = f"{one.procedure} {hazard}."
+        self._set(one, "stopped" if is_stop else "failed", _in_words(error))
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    while error:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _in_words(error: BaseException) -> str:
+    headline = "Interrupted." if isinstance(error, KeyboardInterrupt) else str(error)
+    return " ".join([headline or type(error).__name__, *getattr(error, "__notes__", ())])
+
+
+def _hazard(one: Planned, error: BaseException) -> str | None:
+    """Why no other procedure may start after this failure, if so."""
+    words = " ".join(map(_in_words, _chain(error)))
+    positioner = one.station.links.get("positioner")
+    is_measured = False
+    with suppress(RangekitError):
+        is_measured = open_run(one.run).is_complete
+    hazards = {
+        "may have left the range unsafe": _DANGER in words,
+        "had an error of motion": any(isinstance(e, MotionError) for e in _chain(error)),
+        # Its controller may have been off, and a new connection could not tell.
+        "lost touch with the positioner": positioner and f" at {positioner.address} " in words,
+        "failed in an unforeseen way": not isinstance(error, _EXPECTED),
+        "left its set-up half changed": one.needs_person and not is_measured,
+        # As when the axes have lost their zeros, or the reference point has changed.
+        "could not be resumed": one.is_begun and not is_measured and isinstance(error, InputError),
+    }
+    return next((hazard for hazard, applies in hazards.items() if applies), None)
+
+
+def _marked_failure(one: Planned) -> str | None:
+    """Empty if an earlier batch saw it through with no failure, and None if none did."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if one.is_stored:
+            mark = json.loads(beside(one.run, _MARK).read_bytes())
+            if mark["created_utc"] == open_run(one.run).created_utc:
+                return str(mark["failure"])
+    return None
+
+
+@contextmanager
+def _keeping_results(one: Planned) -> Generator[None]:
+    """Processing a stored run writes all its results, and some may be there, edited or not."""
+    stored_s = one.run.stat().st_mtime
+    results = [
+        path
+        for path in one.run.resolve().parent.iterdir()
+        if one.makes(path) and path.is_file() and path.name != one.run.name
+        if path.stat().st_mtime >= stored_s
+    ]
+    with tempfile.TemporaryDirectory(dir=one.run.parent, prefix=".") as aside:
+        copies = {path: Path(shutil.copy2(path, aside)) for path in results}
+        try:
+            yield
+        finally:
+            for path, copy in copies.items():
+                copy.replace(path)
+
+
+@contextmanager
+def _noting_the_check_of(procedure: Path) -> Generator[None]:
+    try:
+        yield
+    except RangekitError as error:
+        error.add_note(f"That is the check of {procedure}. No procedure was started.")
+        raise

@@ -1,0 +1,101 @@
+"""Sweeps that are transformed a part at a time."""
+
+import shutil
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from rangekit.app import main
+from rangekit.formats import read_pattern, write_field_csv
+from rangekit.model import InputError, SphericalGrid
+from rangekit.procedures import (
+    _kept,
+    _measurement,
+    load_measurement,
+    run_procedure,
+    write_azimuth_cut,
+    write_far_field,
+)
+from ranges import edit, quick_range
+from support import DATA, cloud
+
+
+@pytest.fixture
+def expanded(monkeypatch):
+    """The frequencies of each call. Every sweep is treated as a very large one."""
+    calls, expand = [], _measurement.expand
+
+    def counted(near, *arguments, **options):
+        calls.append(len(near.frequency_hz))
+        return expand(near, *arguments, **options)
+
+    monkeypatch.setattr(_measurement, "expand", counted)
+    monkeypatch.setattr(_measurement, "_PART_BYTES", 1)
+    monkeypatch.setattr(_kept, "_MEMORY_BYTES", 0)
+    monkeypatch.setattr(_kept, "_SPARED_BYTES", 0)
+    return calls
+
+
+def test_run_expands_each_frequency_once_for_all_its_files(tmp_path, expanded):
+    _, procedure = quick_range(tmp_path)
+    edit(procedure, report="true\nazimuth_cut = [70, 90]")
+    with pytest.raises(SystemExit, match="0"):
+        main(["run", str(procedure), "--out", str(tmp_path / "run.h5")])
+    assert expanded == [1, 1]
+    written = {path.name for path in tmp_path.iterdir() if path.suffix not in (".toml", ".lock")}
+    assert written == {"run.h5", "run-far.csv", "run-azimuth.csv", "run-report.html"}
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_a_second_file_is_the_same_with_or_without_room_to_keep_the_first(
+    tmp_path, monkeypatch, expanded, has_room
+):
+    monkeypatch.setattr(_kept, "_SPARED_BYTES", 0 if has_room else np.inf)
+    measurement = load_measurement(shutil.copy(DATA / "run-v1.h5", tmp_path))
+    for name in ("a.sph", "b.sph"):
+        write_far_field(measurement, tmp_path / name)
+    assert (tmp_path / "a.sph").read_bytes() == (tmp_path / "b.sph").read_bytes()
+    assert len(expanded) == (2 if has_room else 4)
+
+
+@pytest.fixture(scope="module")
+def long_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("long")
+    _, procedure = quick_range(folder)
+    edit(procedure, points=400, far_field='"none"', if_bandwidth='"100 kHz"')
+    return run_procedure(procedure, folder / "run.h5").run
+
+
+def test_parts_give_the_far_field_of_the_whole_in_a_fraction_of_its_memory(
+    tmp_path, monkeypatch, long_run
+):
+    peaks = []
+    for name in ("whole.csv", "parts.csv"):
+        measurement = load_measurement(long_run.path)
+        tracemalloc.start()
+        assert sum(len(part.waves.frequency_hz) for part in measurement.expansions()) == 400
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        write_far_field(measurement, tmp_path / name, step_deg=90)
+        monkeypatch.setattr(_measurement, "_READ_BYTES", 60_000)
+        monkeypatch.setattr(_measurement, "_PART_BYTES", 30_000)
+        monkeypatch.setattr(_kept, "_MEMORY_BYTES", 0)
+    whole, parts = (read_pattern(tmp_path / name) for name in ("whole.csv", "parts.csv"))
+    np.testing.assert_array_equal(parts.frequency_hz, whole.frequency_hz)
+    np.testing.assert_allclose(parts.e_theta, whole.e_theta, atol=1e-9)
+    assert peaks[1] < peaks[0] / 5
+
+
+@pytest.mark.parametrize("write", [write_far_field, write_azimuth_cut])
+@pytest.mark.parametrize("name", ["near.csv", "probe.csv.gz"])
+def test_no_result_replaces_an_input(tmp_path, monkeypatch, write, name):
+    monkeypatch.chdir(tmp_path)
+    write_field_csv("near.csv", cloud(299992453, 0.2).near_field(SphericalGrid.regular(15), 4))
+    shutil.copy(DATA / "probe-far.csv.gz", "probe.csv.gz")
+    measurement = load_measurement("near.csv", radius_m=4, min_sphere_m=0.2, probe="probe.csv.gz")
+    before = (tmp_path / name).read_bytes()
+    monkeypatch.chdir(tmp_path.parent)
+    with pytest.raises(InputError, match="also an input"):
+        write(measurement, tmp_path / name)
+    assert (tmp_path / name).read_bytes() == before
