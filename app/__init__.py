@@ -7,10 +7,10 @@ from ._cli import main
 
 if TYPE_CHECKING:
     from ._demo import run_demo
+    from ._emissions_report import write_emissions_report
+    from ._export import export_pattern
     from ._interference_report import write_interference_report
     from ._live._host import LivePage
-    from ._export import export_pattern
-    from ._emissions_report import write_emissions_report
     from ._pymeasure import RangeProcedure
     from ._report import write_transform_report
     from ._run_report import write_report
@@ -18,17 +18,11 @@ if TYPE_CHECKING:
 __all__ = [
     "LivePage",
     "RangeProcedure",
-    "main",
-    "run_demo",
-    "write_interference_report",
-    "RangeProcedure",
     "export_pattern",
     "main",
     "run_demo",
-    "RangeProcedure",
-    "main",
-    "run_demo",
     "write_emissions_report",
+    "write_interference_report",
     "write_report",
     "write_transform_report",
 ]

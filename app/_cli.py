@@ -11,9 +11,9 @@ from . import _transform_commands as transforms
 from ._balanced_command import mixed_mode
 from ._batch_command import batch
 from ._console import guarded, tolerate_narrow_encodings
-from ._interference_command import interference
 from ._emissions_commands import emissions
 from ._gain_command import gain
+from ._interference_command import interference
 from ._plan_command import plan
 from ._planar_commands import back_project
 
@@ -42,11 +42,11 @@ for _command in (
     gain,
     back_project,
     patterns.convert,
+    patterns.export,
     patterns.compare,
     patterns.figures,
     mixed_mode,
     interference,
-    patterns.export,
 ):
     _app.command(_command.__name__.rstrip("_").replace("_", "-"))(guarded(_command))
 _app.add_typer(emissions, name="emissions")

@@ -34,7 +34,11 @@ def _is_planar(source: Path) -> bool:
     from ..formats._detect import input_format
     from ..procedures._kinds import kind_name
 
-    return kind_name(open_run(source)) == "planar" if is_hdf5(source) else input_format(source) == "nsi"
+    return (
+        kind_name(open_run(source)) == "planar"
+        if is_hdf5(source)
+        else input_format(source) == "nsi"
+    )
 
 
 def _load(options: Mapping[str, Any]) -> "PlanarMeasurement":

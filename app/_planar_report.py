@@ -95,5 +95,12 @@ def _figures(page: Page, measurement: PlanarMeasurement) -> None:
             )
             for figures, edge_db in zip(found.figures, found.edge_db, strict=True)
         ),
-        ("Frequency", "Directivity (dBi)", "Peak θ, φ", "Beamwidths", "Sidelobe (dB)", "Scan edge (dB)"),
+        (
+            "Frequency",
+            "Directivity (dBi)",
+            "Peak θ, φ",
+            "Beamwidths",
+            "Sidelobe (dB)",
+            "Scan edge (dB)",
+        ),
     )

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from cloud import dipole_cloud
-
 from rangekit.formats import read_field_csv
 from rangekit.model import SphericalField, SphericalGrid
 from rangekit.procedures import exact_far_field, run_procedure, write_template

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from interference_moments import relative_field
 from scipy.special import hankel2
 
+from interference_moments import relative_field
 from rangekit.model import Ground
 from rangekit.processing.interference import Link, Vehicle, fit_ground, received_power_dbm
 from rangekit.processing.interference._wedge import diffraction_coefficient, is_lit

@@ -12,8 +12,8 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from range_time import edit
 
+from range_time import edit
 from rangekit.acquisition import ReferenceChecks
 from rangekit.acquisition._run_creation import create_run
 from rangekit.acquisition._run_writer import RunWriter

@@ -13,10 +13,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import instant
 import numpy as np
 import psutil
 
+import instant
 from rangekit.acquisition import Bench, ScanControl, ScanStoppedError, run_scan, two_axis_plan
 from rangekit.app import LivePage
 from rangekit.model import Axis

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scenes import BOX_M, aperture, echoes, jittered, noisy, rings, vehicle
 
 from rangekit.formats import read_echo_directions, read_echo_positions, read_field_csv
 from rangekit.model import Dipoles, Ground, RangekitWarning, SphericalField, SphericalGrid
 from rangekit.procedures import load_measurement, run_procedure, write_template
 from rangekit.processing import Echoes, TransformSettings, azimuth_cut_enl_db, enl_db, expand
 from rangekit.processing._ground import between
+from scenes import BOX_M, aperture, echoes, jittered, noisy, rings, vehicle
 
 DATA = Path(__file__).parent.parent / "tests" / "data"
 CAR = TransformSettings(radius_m=4, min_sphere_m=2.6)

@@ -12,13 +12,13 @@ from dataclasses import replace
 
 import ducc0
 import numpy as np
-from scenes import BOX_M, aperture, echoes, jittered, noisy, rings, vehicle
-from transform_memory import peak_mb
 
 from rangekit.model import Dipoles, Ground, SphericalGrid
 from rangekit.processing import Echoes, TransformSettings, enl_db, expand
 from rangekit.processing._feasibility import fit_bytes
 from rangekit.processing._fitting import samples_of
+from scenes import BOX_M, aperture, echoes, jittered, noisy, rings, vehicle
+from transform_memory import peak_mb
 
 CAR = TransformSettings(radius_m=4, min_sphere_m=2.7)
 CURRENTS = replace(CAR, truncation="eqc", box_m=BOX_M)

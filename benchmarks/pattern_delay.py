@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 from range_time import edit
-
 from rangekit.acquisition import Sample
 from rangekit.app import write_report
 from rangekit.model import SphericalGrid, wavenumber

@@ -17,10 +17,10 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-import instant
 import numpy as np
 import psutil
 
+import instant
 from rangekit.acquisition import run_scan
 
 POINTS, ROUNDS = 2000, 9

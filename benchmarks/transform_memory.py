@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from cloud import dipole_cloud
 
+from cloud import dipole_cloud
 from rangekit.processing import near_to_far
 
 THREADS = 2

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import ducc0
 import numpy as np
-from cloud import dipole_cloud
 from threadpoolctl import threadpool_limits
 
+from cloud import dipole_cloud
 from rangekit.processing import enl_db, near_to_far
 
 FREQUENCIES = 64

@@ -10,8 +10,8 @@ from ..acquisition._plan import move_times_s
 from ..acquisition._run_creation import require_space, run_size_bytes
 from ..acquisition._run_layout import VISIT_SWEEPS
 from ..acquisition._spherical import plan_grid
-from ._cut_plan import Circle
 from ..model import Sweep
+from ._cut_plan import Circle
 from ._outcome import Forecast
 from ._preparation import Prepared, classical_plan, prepare
 from ._procedure import load_procedure

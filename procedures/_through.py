@@ -17,13 +17,13 @@ from ..model._arrays import RealArray
 from ..model._instruments import ConfirmingSwitch
 from ..model._units import at_frequencies
 from ..processing._figures import decibels
+from ..simulators._antennas import tilted_dipole
 from ._connection import Instruments, connect
 from ._gain_files import is_typed, levels_db
 from ._job import Job, ProcedureBase, load_job, stored_job
 from ._kinds import SETUP, Kind, kind_name
 from ._outcome import Forecast, Outcome
 from ._serving import Simulators
-from ..simulators._antennas import tilted_dipole
 from ._simulation import range_simulators, station_simulators
 from ._sitting import Request, Sitting, finish_run, sitting
 from ._station import Station

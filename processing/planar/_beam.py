@@ -35,7 +35,11 @@ class PlanarFigures:
 
 
 def beam_figures(
-    frequency_hz: float, power_toward: PowerToward, direction: RealArray, power: RealArray, total: float
+    frequency_hz: float,
+    power_toward: PowerToward,
+    direction: RealArray,
+    power: RealArray,
+    total: float,
 ) -> PlanarFigures:
     """`power` (u, v) is the pattern toward `direction`, and `total` its integral over angle."""
     step = float(np.abs(direction[1, 1] - direction[0, 0])[:2].max())

@@ -171,7 +171,7 @@ def test_damaged_listings_give_a_field_or_our_own_error(tmp_path_factory, case, 
         try:
             field = read_nsi_far_field(path) if case else read_nsi_near_field(path).field
         except InputError as error:
-            assert damage  # noqa: PT017
+            assert damage
             assert str(path) in str(error)  # noqa: PT017
         else:
             assert np.isfinite(field.magnitude).all()
