@@ -68,7 +68,7 @@ def batch(
 
 def _present(outcome: "Outcome") -> None:
     """As `run` does. A failed verdict is left to the summary."""
-    _conduct(lambda **_: replace(outcome, failure=None))
+    _conduct(lambda **_: replace(outcome, failure=None), None)
 
 
 def _print_summary(entries: list["BatchEntry"]) -> None:

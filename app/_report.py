@@ -49,7 +49,7 @@ def sections(
         return
     if setup.kind == "cuts":
         _cuts(page, result if isinstance(result, Cuts) else cuts_of(run), shown)
-        _drift(page, run, setup, shown)
+        _drift(page, run, setup.correct_drift, shown)
         return
     if run.is_complete:
         given = result if isinstance(result, Measurement) else None
