@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from functools import partial
 
 from ..model import Clock, InstrumentTimeoutError, Positioner, ReplayError, SignalSource, Vna
 
@@ -21,7 +20,7 @@ def make_safe(
         pending["The positioner may still be moving"] = positioner.stop
     for role, source in sources.items():
         where = f" at the {role}" * (len(sources) > 1)
-        pending[f"RF may still be on{where}"] = partial(source.set_rf, False)
+        pending[f"RF may still be on{where}"] = lambda source=source: source.set_rf(False)
     failures: dict[str, Exception] = {}
     # A link that died while idle shows it only on first use; the next attempt reconnects.
     impatient_s = clock.now() + _PATIENCE_S
