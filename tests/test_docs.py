@@ -7,9 +7,11 @@ import subprocess
 import sys
 
 import pytest
+from typer.main import get_command
 
 from rangekit import procedures
 from rangekit.app import main
+from rangekit.app._cli import _app
 from rangekit.procedures._toml import Section
 from support import DATA, ROOT, examples
 
@@ -49,8 +51,23 @@ def test_the_readme_s_commands_run(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text(page)):
-        headings = re.findall(r"^#+ (.*)", text(page.parent / target if target else page), re.M)
-        assert not anchor or anchor in [name.lower().replace(" ", "-") for name in headings]
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(linked), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_and_flags_exist(page):
+    code = "\n".join(re.findall(r"```.*?```|`[^`]+`", text(page), re.S))
+    for line in re.findall(r"(?m)^`?rangekit ([a-z][^`#\n]*)", code.replace("\\\n", "")):
+        command, words = get_command(_app), line.split()
+        while words and words[0] in getattr(command, "commands", ()):
+            command = command.commands[words.pop(0)]
+        assert words != line.split(), line
+        known = {flag for one in command.params for flag in (*one.opts, *one.secondary_opts)}
+        assert set(re.findall(r"--[a-z][\w-]*", line)) <= known | {"--help"}, line
 
 
 def test_every_setting_is_in_the_manual():
