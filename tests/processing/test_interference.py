@@ -108,7 +108,39 @@ def test_how_far_four_and_seven_rays_differ_on_the_paper_s_case():
     assert np.abs(four - seven)[:-1].max() == pytest.approx(0.49, abs=0.01)
     assert four[-1] - seven[-1] == pytest.approx(5.2, abs=0.1)
     assert "4 rays differ by +5.0 dB" in doubts(PAPER, distance, 4)[0]
-    assert doubts(PAPER, distance, 8) == doubts(PAPER, distance[:-1], 4) == []
+    assert doubts(PAPER, distance, 8) == []
+
+
+@pytest.mark.parametrize("rays", [2, 4, 7])
+def test_fewer_rays_are_doubted_wherever_they_fail_but_not_for_a_null(rays):
+    distance = np.arange(10, 200.01, 0.1)
+    assert doubts(PAPER, distance, rays) == doubts(replace(PAPER, ground=WET), distance, rays) == []
+    low = replace(CAR, antenna_height_m=0.06, height_m=3)
+    link = replace(PAPER, transmitter=low, receiver=low, polarisation="horizontal")
+    assert f"{rays} rays differ by +" in doubts(link, np.linspace(10, 300, 30), rays)[0]
+
+
+def test_a_false_null_of_four_rays_is_doubted_though_the_ends_are_right():
+    low = replace(VAN, height_m=1.5, antenna_height_m=0.4)
+    link = replace(PAPER, transmitter=low, receiver=low, ground=Ground(z_m=0, permittivity=15))
+    ends = np.array([10, 1100.0])
+    assert doubts(link, ends, 4) == []
+    assert "4 rays differ by -" in doubts(link, np.arange(*ends), 4)[0]
+
+
+def test_close_edges_are_doubted_in_horizontal_polarisation():
+    link = replace(PAPER, polarisation="horizontal")
+    assert "edges are close" in doubts(link, np.array([5.0]), 8)[0]
+    assert doubts(link, np.array([6.0]), 8) == doubts(PAPER, np.array([5.0]), 8) == []
+
+
+def test_the_far_level_falls_with_a_vehicle_s_height_only_with_four_rays():
+    def change_db(rays):
+        vans = (replace(VAN, height_m=height, antenna_height_m=0.4) for height in (1.5, 2, 3, 4))
+        links = (replace(PAPER, transmitter=van, receiver=van) for van in vans)
+        return np.diff([received_power_dbm(link, 5000, rays=rays) for link in links])
+
+    assert change_db(4).max() < 0 < min(change_db(rays).min() for rays in (2, 7, 8))
 
 
 @polarisations
