@@ -30,7 +30,7 @@ def interference(
     power: Annotated[_Text, _text("DBM", "Into the transmitter's antenna.")] = None,
     tx_gain: Annotated[_Text, _text("DBI", "With a pattern, the gain at its peak.")] = None,
     rx_gain: Annotated[_Text, _text("DBI", "The same for the victim.")] = None,
-    rays: Annotated[int | None, _text("2|4|7|8", "Default: 8.")] = None,
+    rays: Annotated[int | None, _text("2|4|7|8", "Default: 8, the most accurate.")] = None,
     distance: Annotated[
         _Text, _text("START:STOP:STEP", "From antenna to antenna, along the ground.")
     ] = None,
@@ -73,7 +73,7 @@ def interference(
     """Predict the power that one vehicle's antenna puts into another's, or fit measured levels."""
     flags = {f"--{name.replace('_', '-')}": given for name, given in dict(locals()).items()}
     from ..procedures import interference as job
-    from ..procedures.interference._assessment import in_words
+    from ..procedures.interference._words import in_words
     from ._interference_flags import assess_flags
 
     assessment = assess_flags(flags)

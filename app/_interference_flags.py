@@ -20,7 +20,6 @@ from ..procedures.interference._settings import parse_gain
 from ..processing.interference import Link, Vehicle
 from ..processing.interference._link import Polarisation
 from ..processing.interference._pattern import FACING_DEG
-from ..processing.interference._rays import ALL_RAYS
 from ..processing.interference._studies import STUDIES
 from ._console import optional_quantity, quantities, quantity
 
@@ -32,19 +31,20 @@ _OUTPUTS = ("--out", "--study-out", "--measured-out", "--report")
 def assess_flags(flags: _Flags) -> Assessment:
     """A run given as `--measured` supplies whatever the flags leave out."""
     _require_outputs(flags)
-    readings, known, options = None, None, {"rays": ALL_RAYS, "threshold_dbm": None}
+    readings, known, studies = None, None, flags["--study"] or []
+    options: dict[str, Any] = {}
     if (measured := flags["--measured"]) and is_hdf5(measured):
         stored = Setup.of(run := open_interference_run(measured))
-        readings, known = stored.readings(run), stored.link
+        readings, known, studies = stored.readings(run), stored.link, studies or stored.studies
         options = {"rays": stored.rays, "threshold_dbm": stored.threshold_dbm}
-    elif measured:
-        readings = read_readings(measured)
     if flags["--rays"] is not None:
         options["rays"] = flags["--rays"]
     if flags["--threshold"] is not None:
         options["threshold_dbm"] = quantity("--threshold", flags["--threshold"], "power")
     ground = _ground(flags, known)
     link = _link(flags, known, ground or Ground(z_m=0))
+    if measured and not readings:
+        readings = read_readings(measured, link.frequency_hz)
     if not readings and not ground:
         raise InputError(
             "The ground is missing. Give --permittivity and --conductivity, or --ground."
@@ -54,7 +54,7 @@ def assess_flags(flags: _Flags) -> Assessment:
     return assess(
         link,
         None if flags["--distance"] is None else _distances(flags["--distance"]),
-        studies=_studies(flags["--study"] or []),
+        studies=_studies(studies),
         readings=readings,
         use_fitted_ground=not ground,
         **options,

@@ -7,8 +7,8 @@ from pathlib import Path
 from ..acquisition import StepRun
 from ..model._units import format_frequency
 from ..procedures.interference import Assessment, Readings, assess_run
-from ..procedures.interference._assessment import in_words
 from ..procedures.interference._results import Setup
+from ..procedures.interference._words import in_words
 from ..processing.interference import Link
 from ._interference_plots import partial_plot, prediction_plot, residual_plot, study_plot
 from ._page import Page, require_page

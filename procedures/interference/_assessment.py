@@ -11,7 +11,6 @@ from ...model import InputError
 from ...model._arrays import RealArray
 from ...model._errors import warn
 from ...processing.interference import (
-    Estimate,
     GroundFit,
     Link,
     fit_ground,
@@ -106,12 +105,13 @@ def assess(
             raise InputError(" ".join([*found, "Without a fit, state the ground."]))
         link = replace(link, ground=fit.ground)
         if None in (fit.permittivity.value, fit.conductivity_s_m.value):
-            found.append("The prediction uses one of the many grounds that fit the readings.")
+            found.append(
+                f"The prediction uses a permittivity of {fit.ground.permittivity:.3g} and "
+                f"{fit.ground.conductivity_s_m:.3g} S/m. Other grounds fit the readings as well."
+            )
     separation = None if threshold_dbm is None else separation_m(link, threshold_dbm, rays=rays)
-    found += doubts(link, np.concatenate([distances, measured_m]), rays)
-    if separation is not None:
-        beyond = doubts(link, np.array([separation]), rays)
-        found += [doubt for doubt in beyond if doubt not in found]
+    crossing_m = [separation] if separation and separation > link.touching_distance_m else []
+    found += doubts(link, np.concatenate([distances, measured_m, crossing_m]), rays)
     if readings and threshold_dbm is not None and separation is not None:
         over = (readings.power_dbm >= threshold_dbm) & ~readings.near_ambient
         if (furthest_m := measured_m[over].max(initial=0)) > separation:
@@ -139,7 +139,8 @@ def assess(
 def _study(link: Link, name: str, values: Sequence[float] | None) -> dict[float, Link]:
     if name not in STUDIES:
         raise InputError(f"There is no study of {name!r}. Choose from: {', '.join(STUDIES)}.")
-    return {value: varied(link, name, value) for value in values or STUDIES[name]}
+    chosen = STUDIES[name] if values is None else values
+    return {value: varied(link, name, value) for value in map(float, chosen)}
 
 
 def _fit(link: Link, readings: Readings, rays: int) -> tuple[GroundFit | None, list[str]]:
@@ -164,44 +165,3 @@ def _fit(link: Link, readings: Readings, rays: int) -> tuple[GroundFit | None, l
             "fits best. Check the power, the gains and the cables' losses."
         )
     return fit, found
-
-
-def estimate_in_words(estimate: Estimate, floor: float, unit: str = "") -> str:
-    """`floor` is the least value that is physically possible."""
-    low, high = estimate.low, estimate.high
-    if estimate.value is not None:
-        return f"{estimate.value:.3g}{unit} ({low:.3g} to {high:.3g})"
-    if high is None:
-        span = f"above {low:.3g}{unit}" if low > floor else "at all"
-    else:
-        span = f"from {low:.3g} to {high:.3g}{unit}" if low > floor else f"up to {high:.3g}{unit}"
-    return f"not determined: the data allows any value {span}"
-
-
-def in_words(assessment: Assessment) -> dict[str, str]:
-    """The figures, by name, for a terminal or a page."""
-    link, fit, figures = assessment.link, assessment.fit, assessment.figures()
-    rows = {
-        "model": f"{assessment.rays} rays, {link.polarisation} polarisation",
-        "critical distance": f"{link.critical_distance_m:.4g} m",
-        "break point": f"{link.break_point_m:.5g} m" if link.break_point_m else "none",
-        "far-field distance": f"{link.far_field_distance_m:.4g} m",
-        "highest prediction": "{peak_power_dbm:.2f} dBm at {peak_distance_m:g} m".format(**figures),
-    }
-    if (separation := assessment.separation_m) is not None:
-        # Rounded up, so that the figure shown is on the safe side.
-        beyond = f"beyond {np.ceil(separation * 100) / 100:.2f} m"
-        where = beyond if separation > link.touching_distance_m else "at every distance"
-        rows["separation"] = f"under {assessment.threshold_dbm:g} dBm {where}"
-    if measured := figures["measured"]:
-        rows["readings"] = "{points}, of which {near_ambient} near the ambient".format(**measured)
-        if measured["error_rms_db"] is not None:
-            rows["readings from prediction"] = f"{measured['error_rms_db']:.2f} dB RMS"
-    if fit:
-        rows |= {
-            "fitted permittivity": estimate_in_words(fit.permittivity, 1),
-            "fitted conductivity": estimate_in_words(fit.conductivity_s_m, 0, " S/m"),
-            "fitted offset": f"{fit.offset_db:+.2f} dB",
-            "readings from fit": f"{fit.residual_rms_db:.2f} dB RMS",
-        }
-    return rows

@@ -18,12 +18,12 @@ from .._job import Job, load_job, stored_job
 from .._kinds import SETUP, Kind
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
 from .._sitting import Request, Sitting, finish_run, sitting
-from ._assessment import in_words
 from ._bench import InterferenceBench
 from ._results import Setup, assess_run
 from ._settings import AXIS, InterferenceProcedure, InterferenceStation
 from ._simulation import SimulatedSite
 from ._tables import write_readings
+from ._words import in_words
 
 _Job = Job[InterferenceProcedure, InterferenceStation]
 

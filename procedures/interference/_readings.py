@@ -8,10 +8,13 @@ import numpy as np
 from ...formats._table import read_table
 from ...model import InputError
 from ...model._arrays import BoolArray, RealArray
+from ...model._units import at_frequencies
 
 # At this margin, noise adds 0.4 dB to a reading.
 AMBIENT_MARGIN_DB = 10.0
 _PLAUSIBLE_DBM = (-250.0, 100.0)
+# An analyzer's marker seldom reads the carrier's frequency exactly.
+_SAME_FREQUENCY = 1e-3
 _SYNONYMS = {
     "distance_m": ["d", "dist", "range", "separation"],
     "power_dbm": ["p", "level", "received", "received power", "rx power", "measured"],
@@ -47,16 +50,37 @@ class Readings:
         return self.power_dbm < self.ambient_dbm + AMBIENT_MARGIN_DB
 
 
-def read_readings(path: Path | str) -> Readings:
-    """A table with the columns distance_m, power_dbm and, optionally, ambient_dbm."""
+def read_readings(path: Path | str, frequency_hz: float | None = None) -> Readings:
+    """A table with the columns distance_m, power_dbm and, optionally, ambient_dbm.
+
+    If it also has frequency_hz, only the rows within 0.1% of `frequency_hz` are taken.
+    """
     table = read_table(
-        path, ["distance_m", "power_dbm"], optional=["ambient_dbm"], synonyms=_SYNONYMS
+        path,
+        ["distance_m", "power_dbm"],
+        optional=["ambient_dbm", "frequency_hz"],
+        synonyms=_SYNONYMS,
     )
-    for name, values in table.columns.items():
+    columns, rows = dict(table.columns), slice(None)
+    if (held_hz := columns.pop("frequency_hz", None)) is not None:
+        rows = _rows_at(path, held_hz, frequency_hz)
+    for name, values in columns.items():
         low, high = (0, np.inf) if name == "distance_m" else _PLAUSIBLE_DBM
         if (wild := (values <= low) | (values > high)).any():
             raise InputError(
                 f"{path}, line {table.line[wild.argmax()]}: {name} cannot be "
                 f"{values[wild.argmax()]:g}. Correct or remove that row."
             )
-    return Readings(table["distance_m"], table["power_dbm"], table.columns.get("ambient_dbm"))
+    distance_m, power_dbm, *ambient_dbm = (values[rows] for values in columns.values())
+    return Readings(distance_m, power_dbm, ambient_dbm[0] if ambient_dbm else None)
+
+
+def _rows_at(path: Path | str, held_hz: RealArray, frequency_hz: float | None) -> BoolArray:
+    wanted_hz = frequency_hz or held_hz[0]
+    rows = np.abs(held_hz - wanted_hz) <= _SAME_FREQUENCY * wanted_hz
+    if not (rows.any() if frequency_hz else rows.all()):
+        raise InputError(
+            f"{path} holds readings {at_frequencies(np.unique(held_hz))}. Give a frequency that "
+            "it holds."
+        )
+    return rows

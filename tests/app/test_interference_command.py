@@ -1,11 +1,14 @@
 import json
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import modfresnelm
 
 from rangekit.formats import write_field_csv
-from rangekit.model import Dipoles, Ground, SphericalGrid
+from rangekit.model import Dipoles, Ground, InputError, SphericalGrid
+from rangekit.procedures.interference import read_readings
 from rangekit.simulators._vehicle_site import ParkedVehicle, VehicleSite
 from support import examples
 
@@ -34,6 +37,60 @@ def test_the_paper_s_case(cli, rays, limit_db):
     assert table["power_dbm"] == pytest.approx(expected, abs=limit_db)
     assert "8.787 m" in out
     assert cli.stderr == ""
+
+
+def paper_dbm(d, rays, frequency, width, height, mast, epsilon):
+    """The paper's equations as printed, but with 7 and 8 spread over the unfolded path."""
+    k, top, x = 2 * np.pi * frequency / 299792458, height + mast, d - width / 2
+    lead, start = np.hypot(width / 2, mast), np.arctan2(mast, width / 2)
+
+    def onward(before, after, source, leaving):
+        total = 0j
+        for beta, sign in product([leaving - source, leaving + source], [1, -1]):
+            a = 2 * np.cos(1.5 * np.pi * np.round((beta / np.pi + sign) / 3) - beta / 2) ** 2
+            root = np.sqrt(k * a * before * after / (before + after))
+            transition = 2j * root * np.exp(1j * root**2) * modfresnelm(root)[0]
+            total = total + transition / np.tan((np.pi + sign * beta) / 3)
+        spread = np.sqrt(before / (after * (before + after)) / (2j * np.pi * k))
+        return -total / 3 * spread * np.exp(-1j * k * after)
+
+    def ground(alpha):
+        root = np.sqrt(epsilon - np.cos(alpha) ** 2)
+        seen = (rays == 2) | (d > width * top / mast)
+        return seen * (epsilon * np.sin(alpha) - root) / (epsilon * np.sin(alpha) + root)
+
+    def wave(r):
+        return np.exp(-1j * k * r) / r
+
+    field = wave(d) + ground(np.arctan2(2 * top, d)) * wave(np.hypot(d, 2 * top))
+    if rays > 2:
+        up = np.pi - np.arctan2(mast, x)
+        field += 2 * wave(lead) * onward(lead, np.hypot(x, mast), start, up)
+    if rays > 4:
+        alpha, unfolded = np.arctan2(height + top, x), np.hypot(x, height + top)
+        field += 2 * wave(lead) * onward(lead, unfolded, start, np.pi + alpha) * ground(alpha)
+        gap = d - width
+        field += wave(lead) * onward(lead, gap, start, np.pi) * onward(gap, lead, np.pi, start)
+    return 41.4 + 20 * np.log10(abs(field) / (2 * k))
+
+
+@pytest.mark.parametrize("rays", [2, 4, 7])
+@pytest.mark.parametrize(
+    "case", [(450e6, 1.85, 3, 0.8, 2.35, 0.003), (1.2e9, 1.7, 1.5, 0.21, 81, 5)], ids=str
+)
+def test_the_curve_is_that_of_the_paper_s_equations(cli, rays, case):
+    names = "frequency", "width", "height", "antenna-height", "permittivity", "conductivity"
+    flags = " ".join(f"--{name} {value}" for name, value in zip(names, case, strict=True))
+    cli(*f"{ANTENNAS} {flags} --rays {rays} --distance 5:500:1.5 --out out.csv".split())
+    epsilon = case[4] - 1j * case[5] / (2 * np.pi * case[0] * 8.8541878128e-12)
+    expected = paper_dbm(np.arange(5, 501, 1.5), rays, *case[:4], epsilon)
+    assert columns("out.csv")["power_dbm"] == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_threshold_that_is_never_reached_has_no_distance_to_doubt(cli):
+    out = cli(*f"{PAPER} --frequency 3MHz --rays 4 --distance 400 --threshold 99".split())
+    assert "at every distance" in out
+    assert "far-field" not in cli.stderr
 
 
 def test_unequal_vehicles_in_horizontal_polarisation_and_their_separation(cli):
@@ -85,6 +142,7 @@ def test_a_measured_table_is_fitted_without_its_readings_near_the_ambient(cli):
     assert fit["conductivity_s_m"]["value"] is None
     assert (fit["offset_db"], fit["points"]) == pytest.approx((-4, 29), abs=0.05)
     assert "1 of 30 readings are within 10 dB of the ambient" in cli.stderr
+    assert f"uses a permittivity of {fit['permittivity']['value']:.3g} and" in cli.stderr
     assert "lie -4.0 dB from the prediction" in cli.stderr
     assert np.flatnonzero(columns("both.csv")["near_ambient"]).tolist() == [22]
 
@@ -97,6 +155,17 @@ def test_too_few_readings_are_compared_but_not_fitted(cli):
     assert "reading at 300 m is above the threshold" in cli.stderr
     assert "state the ground" in cli(*ANTENNAS.split(), "--measured", "few.csv", fails=True)
     assert "also an input" in cli(*PAPER.split(), "--measured=few.csv", "--out=few.csv", fails=True)
+
+
+def test_a_table_of_several_frequencies_gives_only_the_one_asked_for(cli):
+    text = "Frequency (MHz),distance_m,power_dbm\n450.001,10,-5\n900,10,-11\n450,20,-12\n"
+    Path("both.csv").write_text(text, encoding="utf-8")
+    command = f"{PAPER} --measured both.csv --measured-out out.csv".split()
+    assert "from 450 MHz to 900 MHz" in cli(*command, "--frequency=600MHz", fails=True)
+    cli(*command)
+    assert columns("out.csv")["power_dbm"].tolist() == [-5, -12]
+    with pytest.raises(InputError, match="Give a frequency"):
+        read_readings("both.csv")
 
 
 @pytest.mark.parametrize(
