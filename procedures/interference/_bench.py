@@ -1,19 +1,22 @@
 """One distance's readings: the ambient with RF off, then the carrier."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...acquisition import Problem, Step
 from ...acquisition._step import Arrays
-from ...model import SpectrumSweep, Tone
+from ...model import OverloadError, SpectrumSweep, Tone
 from .._connection import Instruments
 from ._readings import AMBIENT_MARGIN_DB
 from ._settings import AXIS
 
 # Nulls are seldom so deep, so a carrier that is this far short has been lost on its way.
 _MISSING_DB = 30.0
+# What each overload adds to a step's attenuation and reference level, and where they stop.
+_RANGE_STEP_DB, _MOST_ATTENUATION_DB, _HIGHEST_REFERENCE_DBM = 10.0, 50.0, 30.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +29,7 @@ class InterferenceBench:
     receive_loss_db: float
     predicted_dbm: Mapping[str, float]
     notify: Callable[[str], None]
+    _overloads: Counter[str] = field(default_factory=Counter[str], init=False)
 
     def identities(self) -> dict[str, str]:
         return self.instruments.identities()
@@ -34,6 +38,18 @@ class InterferenceBench:
         return self.instruments.make_safe()
 
     def measure(self, step: Step) -> Arrays:
+        """After an overload, the next try is less sensitive. The analyzer allows for that."""
+        sweep = self.sweep
+        if count := self._overloads[step.name]:
+            sweep = _less_sensitive(sweep, count * _RANGE_STEP_DB)
+            self.notify(f"Overloaded. Trying with {sweep.attenuation_db:g} dB of attenuation.")
+        try:
+            return self._measure(step, sweep)
+        except OverloadError:
+            self._overloads[step.name] += 1
+            raise
+
+    def _measure(self, step: Step, sweep: SpectrumSweep) -> Arrays:
         devices, distance_m = self.instruments.devices, step.setup["distance_m"]
         generator, analyzer = devices["generator"], devices["analyzer"]
         # This leaves RF off, for the move and the ambient.
@@ -42,7 +58,7 @@ class InterferenceBench:
             mover = self.instruments.bench()
             mover.move({AXIS: distance_m})
             distance_m = mover.position()[AXIS]
-        sweep = analyzer.configure(self.sweep)
+        sweep = analyzer.configure(sweep)
         ambient = analyzer.measure()
         try:
             generator.set_rf(True)
@@ -55,6 +71,8 @@ class InterferenceBench:
             "frequency_hz": np.array([tone.frequency_hz]),
             "generator_dbm": np.array(tone.power_dbm),
             "resolution_bandwidth_hz": np.array(sweep.resolution_bandwidth_hz),
+            "attenuation_db": np.array(sweep.attenuation_db),
+            "reference_level_dbm": np.array(sweep.reference_level_dbm),
             "trace_frequency_hz": carrier.frequency_hz,
             "carrier_trace_dbm": carrier.power_dbm,
             "ambient_trace_dbm": ambient.power_dbm,
@@ -83,6 +101,18 @@ class InterferenceBench:
                 "resolution_bandwidth."
             )
         return None
+
+
+def _less_sensitive(sweep: SpectrumSweep, by_db: float) -> SpectrumSweep:
+    def raised(value: float, most: float) -> float:
+        return max(value, min(value + by_db, most))
+
+    return replace(
+        sweep,
+        attenuation_db=raised(sweep.attenuation_db, _MOST_ATTENUATION_DB),
+        reference_level_dbm=raised(sweep.reference_level_dbm, _HIGHEST_REFERENCE_DBM),
+        preamplifier=False,
+    )
 
 
 def levels_dbm(arrays: Arrays, receive_loss_db: float) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,14 @@ import pytest
 from rangekit.acquisition import StepRun
 from rangekit.app import main
 from rangekit.formats import write_field_csv
-from rangekit.model import Dipoles, InputError, LimitError, RangekitWarning, SphericalGrid
+from rangekit.model import (
+    Dipoles,
+    InputError,
+    LimitError,
+    OverloadError,
+    RangekitWarning,
+    SphericalGrid,
+)
 from rangekit.procedures import (
     check_procedure,
     resume_procedure,
@@ -16,8 +24,9 @@ from rangekit.procedures import (
     serve_station,
     write_template,
 )
-from rangekit.procedures.interference import _simulation, assess_run
+from rangekit.procedures.interference import _simulation, assess, assess_run
 from rangekit.simulators import ScpiGeneratorSimulator
+from support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(fewer than 6|is not fitted)")
 THREE = {"points = 36": "points = 3", 'threshold = "-40 dBm"': ""}
@@ -159,6 +168,40 @@ def test_readings_near_the_ambient_are_flagged(tmp_path):
     assert readings.near_ambient.tolist() == [False, False, True]
     # The peak of a trace of noise lies a few dB above its mean, −76 dBm/Hz in 10 kHz.
     assert readings.ambient_dbm == pytest.approx([-33.5] * 3, abs=1.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*may overload")
+def test_an_overloaded_step_is_repeated_with_more_attenuation(tmp_path):
+    quiet = THREE | {"noise = true": "noise = false", "ground = {": "# ground = {"}
+    procedure = site(tmp_path, quiet | {'"22 dB"': '"-8 dB"', '= "10 dB"': '= "0 dB"'})
+    outcome = run_procedure(procedure, tmp_path / "run.h5")
+    assert [arrays["attenuation_db"] for arrays in outcome.run.done.values()] == [10, 0, 0]
+    assert outcome.result.readings.power_dbm == pytest.approx(outcome.result.power_dbm, abs=0.2)
+
+
+def test_an_overload_that_persists_asks_for_a_new_run(tmp_path, generators):
+    changes = THREE | {"# receiver = {": "receiver = {", 'gain = "3 dBi"': "gain = 75"}
+    with pytest.raises(OverloadError) as caught:
+        run_procedure(site(tmp_path, changes), tmp_path / "run.h5")
+    assert "start a new one" in caught.value.__notes__[-1]
+    assert generators[-1].output is None
+
+
+def test_a_stored_run_of_version_1_opens_and_resumes(tmp_path, capsys):
+    path = shutil.copy(DATA / "interference-v1.h5", tmp_path / "run.h5")
+    with pytest.warns(RangekitWarning, match="has 2 of 3 distances"):
+        stored = assess_run(path)
+    assert stored.readings.distance_m == pytest.approx([10, 44.72])
+    assert stored.readings.power_dbm == pytest.approx([-4.635, -19.373], abs=0.01)
+    assert stored.readings.ambient_dbm == pytest.approx([-78.385, -78.300], abs=0.01)
+    link = stored.link
+    assert (link.receiver.shape_m, link.ground.permittivity) == ((1.85, 3, 0.8), 25)
+    assert abs(link.transmitter.pattern.at(60.0)) == pytest.approx(0.5, abs=1e-3)
+    assert (stored.rays, stored.threshold_dbm, list(stored.studies)) == (8, -40, ["height"])
+    assert resume_procedure(path).result.readings.power_dbm[2] == pytest.approx(-30, abs=1)
+    command(capsys, "interference", "--measured", path, "--report", tmp_path / "again.html")
+    assert "Study: height" in (tmp_path / "again.html").read_text(encoding="utf-8")
+    assert list(assess(link, 10, studies={"height": np.arange(2, 4)}).studies["height"]) == [2, 3]
 
 
 def test_a_missing_carrier_stops_the_run_at_its_first_step(tmp_path, generators):
