@@ -13,6 +13,7 @@ from rangekit.simulators._vehicle_site import ParkedVehicle, VehicleSite, wedge_
 
 SHAPE = {"width_m": 1.85, "height_m": 3.0, "antenna_height_m": 0.8}
 VAN = Vehicle(**SHAPE)
+CAR = Vehicle(width_m=1.7, height_m=1.4, antenna_height_m=0.3)
 PAPER = Link(
     frequency_hz=450e6,
     power_dbm=0,
@@ -65,6 +66,10 @@ def moments(link: Link) -> None:
         exact = 20 * np.log10(field / (2 * K * distance_m))
         errors = {n: received_power_dbm(link, distance_m, rays=n) - exact for n in (2, 4, 7, 8)}
         print(f"  {band}:", "; ".join(f"{n} rays {spread(error)}" for n, error in errors.items()))
+    cars = replace(link, transmitter=CAR, receiver=CAR)
+    exact = 20 * np.log10(abs(relative_field(cars, 300, -1)) / (600 * K))
+    errors = [f"{received_power_dbm(cars, 300, rays=n) - exact:+.2f}" for n in (2, 4, 7, 8)]
+    print("  two cars at 300 m, with 2, 4, 7 and 8 rays:", *errors)
     for behind_m in (0, 3, 10):
         exact = 20 * np.log10(abs(relative_field(link, 1e3, -1, behind_m)) / (2e3 * K))
         error = received_power_dbm(link, 1e3) - exact

@@ -1,14 +1,17 @@
 """A million distances with four rays, against the same equations written plainly in NumPy."""
 
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.special import modfresnelm
 
 from rangekit.model import Ground, wavenumber
+from rangekit.procedures.interference import assess, write_prediction
 from rangekit.processing.interference import Link, Vehicle, received_power_dbm
 
 WIDTH, HEIGHT, MAST, FREQUENCY = 1.85, 3.0, 0.8, 450e6
@@ -75,4 +78,8 @@ if __name__ == "__main__":
     print(f"Time goes as distances to the power {np.polyfit(*np.log([counts, times]), 1)[0]:.2f}")
     peer_s, eight_s = seconds(plain, 10**6), seconds(partial(received_power_dbm, LINK), 10**6)
     print(f"A million: peer {peer_s:.2f} s, {peer_s / times[2]:.1f}x ours; 8 rays {eight_s:.2f} s")
+    million = assess(LINK, np.linspace(10, 200, 10**6), rays=4)
+    with tempfile.TemporaryDirectory() as folder:
+        write_s = seconds(lambda _: write_prediction(million, Path(folder, "power.csv")), 1)
+    print(f"Writing them as CSV: {write_s:.2f} s, {write_s / times[2]:.1f}x computing them")
     print(f"Peak memory: ours {megabytes(four):.0f} MB, peer {megabytes(plain):.0f} MB")
