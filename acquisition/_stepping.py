@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from ..model import Clock, InputError, InstrumentError, RangekitError
+from ..model import Clock, InputError, InstrumentError, OverloadError, RangekitError
 from ..model._files import require_writable
 from . import _run_layout as layout
 from ._control import ScanControl, ScanState
@@ -18,6 +18,12 @@ from ._signals import StopRequests, stop_requests
 from ._step import Arrays, Operator, Problem, Step, StepBench
 from ._step_file import ACCEPTED, GOOD, REJECTED, WITHDRAWN, amending, create_step_run
 from ._step_run import StepRun
+
+_GO_ON = " `rangekit resume` goes on."
+_AFTER_OVERLOAD = (
+    " A run keeps its settings and losses, so after changing either, start a new one. Resume only "
+    "if the signal was a stray one, and has gone."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +103,7 @@ class _Sitting:
             if dangers and failure is None:
                 failure = InstrumentError("The run finished, but the range may not be safe.")
             if failure is not None:
-                for note in (*dangers, self._what_is_kept()):
+                for note in (*dangers, self._what_is_kept(failure)):
                     failure.add_note(note)
                 raise failure
 
@@ -110,9 +116,10 @@ class _Sitting:
         is_known = took_s and not any(step.instruction for step in left)
         return len(left) * sum(took_s) / len(took_s) if is_known else None
 
-    def _what_is_kept(self) -> str:
+    def _what_is_kept(self, failure: BaseException) -> str:
         done, total = len(self._done), len(self._run.steps)
-        advice = " `rangekit resume` goes on." * (done < total and not self._run.is_replay)
+        advice = _AFTER_OVERLOAD if isinstance(failure, OverloadError) else _GO_ON
+        advice *= done < total and not self._run.is_replay
         return f"{done:,} of {total:,} steps are stored in {self._run.path}.{advice}"
 
     def _log(self, *texts: str) -> None:

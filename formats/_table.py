@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ _DECIBEL_OFFSETS = {"dbi": 10 * np.log10(ISOTROPIC_V2_W)} | {
 }
 # Larger numbers are not MHz or GHz, and hardly kHz.
 _SURELY_HERTZ = 1e6
+_ROWS_AT_ONCE = 16384
 
 
 @dataclass(frozen=True)
@@ -238,18 +240,32 @@ def write_table(path: Path | str, columns: Mapping[str, Any]) -> None:
     NaN and None become empty cells. Text that a spreadsheet would run as a formula gets a
     leading apostrophe.
     """
-    cells: dict[str, list[Any]] = {}
+    cells: dict[str, Any] = {}
     for name, values in columns.items():
         if np.iscomplexobj(values):
-            cells[f"{name}_re"], cells[f"{name}_im"] = [*np.real(values)], [*np.imag(values)]
+            cells[f"{name}_re"], cells[f"{name}_im"] = np.real(values), np.imag(values)
         else:
-            cells[name] = list(values)
-    rows = [list(cells), *zip(*cells.values(), strict=True)]
+            cells[name] = values
+    are_numbers = len(cells) > 1 and all(
+        isinstance(values, np.ndarray) and values.dtype.kind in "fiu" for values in cells.values()
+    )
+    rows = [list(cells), *([] if are_numbers else zip(*cells.values(), strict=True))]
     texts = [[_cell(value) for value in row] for row in rows]
     with writing(Path(path)) as file:
         if not all(cell.isascii() for row in texts for cell in row):
             file.write("\ufeff")  # Without the mark, Excel assumes a legacy code page.
         csv.writer(file, lineterminator="\n").writerows(texts)
+        if are_numbers:
+            file.writelines(_numeric_blocks(list(cells.values())))
+
+
+def _numeric_blocks(columns: list[NDArray[Any]]) -> Iterator[str]:
+    """The text that `_cell` would give, several times faster and in bounded memory."""
+    line = ",".join("%.15g" if values.dtype.kind == "f" else "%d" for values in columns) + "\n"
+    for start in range(0, max(map(len, columns)), _ROWS_AT_ONCE):
+        block = [values[start : start + _ROWS_AT_ONCE].tolist() for values in columns]
+        numbers = tuple(chain.from_iterable(zip(*block, strict=True)))
+        yield (line * len(block[0]) % numbers).replace("nan", "")
 
 
 def _cell(value: object) -> str:
