@@ -70,8 +70,12 @@ def mixed_mode(
     from ..formats._table import write_table
     from ..formats._text import writing
     from ..model._modes import is_mixed, mode_ports
-    from ..procedures._balanced import analyse_device, require_result_path, write_device_result
-    from ..procedures._balanced_setup import DeviceSetup
+    from ..procedures.mixed_mode import DeviceSetup
+    from ..procedures.mixed_mode._device import (
+        analyse_device,
+        require_result_path,
+        write_device_result,
+    )
 
     inputs = [source]
     with warnings.catch_warnings(record=True) as reading:
@@ -169,7 +173,7 @@ def _fixture(text: str, inputs: list[Path]) -> "Fixture":
 
 
 def _limit(side: Literal["upper", "lower"], text: str, linear: bool, inputs: list[Path]) -> "Limit":
-    from ..procedures._balanced_section import load_limit, parse_line
+    from ..procedures.mixed_mode._device_section import load_limit, parse_line
 
     name, _, given = text.partition("=")
     if not name or not given:

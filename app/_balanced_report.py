@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model._modes import is_mixed, mode_ports, parameter_name
-from ..procedures._balanced import DeviceResult
+from ..procedures.mixed_mode import DeviceResult
 from ._balanced_plots import frequency_plot, matrix_plot, smith_chart, within_scale
 from ._page import Page
 

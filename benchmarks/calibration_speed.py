@@ -8,8 +8,8 @@ from skrf import Network
 from skrf.calibration import SOLT, MultiportSOLT, UnknownThru
 
 from rangekit.processing.calibration import RawStandards, Standards, solve_error_terms
-from rangekit.simulators._circuits import differential_amplifier, line, two_port
 from rangekit.simulators._front_end import FrontEnd
+from rangekit.simulators._vna_devices import differential_amplifier, line, two_port
 
 F = np.linspace(10e6, 20e9, 10_001)
 PORTS = (1, 2, 3, 4)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from ..model._arrays import ComplexArray, RealArray
-from ._circuits import Circuit, line, one_port, shunt
+from ._vna_devices import Circuit, line, one_port, shunt
 from ._world import World
 
 Connections = Mapping[tuple[int, ...], Circuit]

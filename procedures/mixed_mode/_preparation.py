@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model import InputError, Sweep
 from ...model._arrays import RealArray
-from .._balanced_section import DeviceSection, load_device_setup
+from ._device_section import DeviceSection, load_device_setup
 from ._kit import Kit, data_at, load_kit, read_data, standards_of
 from ._record import KnownDevice, Record
 from ._results import Calibration, load_calibration

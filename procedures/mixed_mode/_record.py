@@ -12,8 +12,8 @@ from ...model import InputError, Sweep
 from ...model._arrays import ComplexArray, RealArray
 from ...processing.calibration import ErrorTerms, Standards
 from ...processing.calibration._solving import REFLECTS
-from .._balanced_setup import DeviceSetup
 from .._kinds import SETUP, kind_name
+from ._device_setup import DeviceSetup
 
 KIND_NAME = "mixed-mode"
 _VERSION = 1

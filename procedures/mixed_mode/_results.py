@@ -14,7 +14,7 @@ from ...model._identity import same_instrument
 from ...model._modes import make_network
 from ...model._units import format_frequency
 from ...processing.calibration import ErrorTerms, Verification
-from .._balanced import DeviceResult, analyse_device
+from ._device import DeviceResult, analyse_device
 from ._judging import corrected, verified
 from ._record import Record
 from ._steps import DEVICE, error_terms, is_calibrated, part_of, verification_step

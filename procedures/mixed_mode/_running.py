@@ -12,13 +12,13 @@ from ...acquisition._stepping import add_results
 from ...formats import write_touchstone
 from ...model._errors import warn
 from ...processing.calibration._checks import BARE
-from .._balanced import write_device_result
 from .._connection import Instruments, connect
 from .._job import load_job, stored_job
 from .._kinds import Kind
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
 from .._sitting import Request, Sitting, finish_run, sitting
 from ._bench import NetworkBench, SwitchOperator
+from ._device import write_device_result
 from ._kit import Kit, load_kit
 from ._preparation import kits_of, prepare
 from ._record import Record

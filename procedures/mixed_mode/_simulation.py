@@ -12,10 +12,10 @@ from ...formats import read_touchstone
 from ...model import InputError
 from ...model._modes import make_network
 from ...processing.calibration._solving import REFLECTS
-from ...simulators import Simulator, World, _circuits
-from ...simulators._circuits import Circuit
+from ...simulators import Simulator, World, _vna_devices
 from ...simulators._connectors import Connections, Connectors
 from ...simulators._front_end import FrontEnd
+from ...simulators._vna_devices import Circuit
 from .._serving import Simulators
 from .._switches import switch_relays, switch_simulators
 from .._vnas import VNA_SIMULATORS
@@ -25,9 +25,9 @@ from ._settings import Mistake, VnaStation
 from ._steps import DEVICE, ISOLATION
 
 _DEVICES: dict[str, Callable[[float, float], Circuit]] = {
-    "line": _circuits.skewed_pair,
-    "balun": lambda skew_s, _: _circuits.balun(skew_s),
-    "amplifier": lambda skew_s, _: _circuits.differential_amplifier(skew_s),
+    "line": _vna_devices.skewed_pair,
+    "balun": lambda skew_s, _: _vna_devices.balun(skew_s),
+    "amplifier": lambda skew_s, _: _vna_devices.differential_amplifier(skew_s),
 }
 _SOME_FREQUENCY_HZ = np.array([1e9])
 
@@ -41,19 +41,19 @@ def _standard(kit: Kit, name: str, *, is_unknown: bool = False) -> Circuit:
     settings, ohm = kit.settings, kit.settings.impedance
     if name in kit.data:
         return _from_data(kit.data[name], ohm)
-    parts = [_circuits.line(0, ohm)]
+    parts = [_vna_devices.line(0, ohm)]
     if section := getattr(settings, name):
         offset = section.line(ohm, 1 if name == "thru" else 2)
-        parts = [_circuits.line(offset.delay_s, offset.impedance_ohm, offset.loss_ohm_s)]
+        parts = [_vna_devices.line(offset.delay_s, offset.impedance_ohm, offset.loss_ohm_s)]
     if name == "thru":
-        adapter = [_circuits.shunt([8e-15]), _circuits.line(6e-12, 0.96 * ohm, 3e9)]
-        return _circuits.two_port([*parts, *adapter * is_unknown], ohm)
+        adapter = [_vna_devices.shunt([8e-15]), _vna_devices.line(6e-12, 0.96 * ohm, 3e9)]
+        return _vna_devices.two_port([*parts, *adapter * is_unknown], ohm)
     if name == "open":
-        return _circuits.one_port(
-            [*parts, _circuits.shunt(settings.capacitance)], ohm, is_grounded=False
+        return _vna_devices.one_port(
+            [*parts, _vna_devices.shunt(settings.capacitance)], ohm, is_grounded=False
         )
-    end = _circuits.series(settings.resistance_ohm(name), settings.inductance(name))
-    return _circuits.one_port([*parts, end], ohm, is_grounded=True)
+    end = _vna_devices.series(settings.resistance_ohm(name), settings.inductance(name))
+    return _vna_devices.one_port([*parts, end], ohm, is_grounded=True)
 
 
 def simulated_device(station: VnaStation, folder: Path, ohm: float) -> tuple[Circuit, int]:
@@ -157,7 +157,7 @@ class SimulatedBench:
             return {ports[:1]: _standard(self._kits[ports[0]], str(mistake))}
         right = {} if mistake in ("nothing", *REFLECTS) else self._right(step)
         if mistake == "loose":
-            return {at: _circuits.loosened(circuit, ohm) for at, circuit in right.items()}
+            return {at: _vna_devices.loosened(circuit, ohm) for at, circuit in right.items()}
         if mistake == "wrong-port":
             spare = [p for p in range(1, self._connectors.ports + 1) if p not in ports]
             return {(*at[:-1], spare[0]) if spare else at[::-1]: one for at, one in right.items()}
@@ -181,6 +181,6 @@ class SimulatedBench:
             return _on(ports, device)
         if connect == "verification":
             if (s := record.known[step.setup["index"]].s) is None:
-                return _on(ports, _circuits.skewed_pair(0, ohm))
+                return _on(ports, _vna_devices.skewed_pair(0, ohm))
             return {ports: _from_data(make_network(record.frequency_hz, s, ohm), ohm)}
         return {}

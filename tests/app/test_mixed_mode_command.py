@@ -11,11 +11,10 @@ from rangekit.app import main
 from rangekit.app._balanced_plots import db_plot, kept_points, smith_points
 from rangekit.formats import read_touchstone, write_touchstone
 from rangekit.model import InputError
-from rangekit.procedures import _balanced_section as sections
-from rangekit.procedures._balanced import analyse_device
-from rangekit.procedures._balanced_section import DeviceSection, load_device_setup
-from rangekit.procedures._balanced_setup import DeviceSetup
 from rangekit.procedures._toml import Section
+from rangekit.procedures.mixed_mode import DeviceSetup, analyse_device
+from rangekit.procedures.mixed_mode import _device_section as sections
+from rangekit.procedures.mixed_mode._device_section import DeviceSection, load_device_setup
 from support import ROOT, SAMPLES, examples, needs_samples
 
 PAIRS = ("--pair", "1,3", "--pair", "2,4")

@@ -245,5 +245,5 @@ def test_damage_gives_our_own_error_or_a_usable_network(read, text, edits):
 
 
 def test_importing_does_not_load_scikit_rf():
-    code = "import sys, rangekit.procedures._balanced; sys.exit('skrf' in sys.modules)"
+    code = "import sys, rangekit.formats; sys.exit('skrf' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], timeout=100).returncode == 0

@@ -11,7 +11,7 @@ from rangekit.drivers.vna import KeysightPna
 from rangekit.model import InputError, RangekitWarning
 from rangekit.procedures import check_procedure, resume_procedure, run_procedure, serve_station
 from rangekit.procedures.mixed_mode import load_calibration, network_results
-from rangekit.simulators._circuits import differential_amplifier
+from rangekit.simulators._vna_devices import differential_amplifier
 from ranges import edit, replace
 from support import DATA
 

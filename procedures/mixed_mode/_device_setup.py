@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model import FrequencyTable, InputError
-from ..model._modes import make_network
-from ..processing.networks import Fixture, Limit, PortExtension
-from ..processing.networks._references import line_references, s_referred_to
+from ...model import FrequencyTable, InputError
+from ...model._modes import make_network
+from ...processing.networks import Fixture, Limit, PortExtension
+from ...processing.networks._references import line_references, s_referred_to
 
 _VERSION = 1
 _PLAIN = ("single_ended", "differential_ohm", "common_ohm", "single_ended_ohm")
@@ -36,7 +36,7 @@ class DeviceSetup:
 
     def check(self, port_count: int, frequency_hz: ArrayLike) -> tuple[str, ...]:
         """Raise what analysing such a measurement would, and return the warnings known so far."""
-        from ._balanced import analyse_device
+        from ._device import analyse_device
 
         # A matched device gives no cause for doubt itself.
         s = np.zeros((np.size(frequency_hz), port_count, port_count))

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..formats import write_touchstone
-from ..formats._network_csv import write_network_csv
-from ..formats._touchstone import ports_in_name
-from ..formats._touchstone_writer import can_state_order, require_touchstone_name
-from ..model import InputError
-from ..model._arrays import ComplexArray
-from ..model._errors import warn
-from ..model._files import require_writable
-from ..model._modes import ModePort, is_mixed, make_network, mode_ports
-from ..processing.networks import (
+from ...formats import write_touchstone
+from ...formats._network_csv import write_network_csv
+from ...formats._touchstone import ports_in_name
+from ...formats._touchstone_writer import can_state_order, require_touchstone_name
+from ...model import InputError
+from ...model._arrays import ComplexArray
+from ...model._errors import warn
+from ...model._files import require_writable
+from ...model._modes import ModePort, is_mixed, make_network, mode_ports
+from ...processing.networks import (
     Verdict,
     balance_figures,
     deembed,
@@ -27,11 +27,11 @@ from ..processing.networks import (
     pairing_doubts,
     to_mixed_mode,
 )
-from ..processing.networks._fixtures import fixture_doubts
-from ..processing.networks._mixed_mode import device_ports, mode_references, require_ports
-from ..processing.networks._references import line_references, s_referred_to
-from ._balanced_setup import DeviceSetup
-from ._balanced_summary import summary_rows
+from ...processing.networks._fixtures import fixture_doubts
+from ...processing.networks._mixed_mode import device_ports, mode_references, require_ports
+from ...processing.networks._references import line_references, s_referred_to
+from ._device_setup import DeviceSetup
+from ._device_summary import summary_rows
 
 if TYPE_CHECKING:
     from skrf import Network

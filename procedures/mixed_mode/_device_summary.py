@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model._modes import ModePort, mode_ports, parameter_name, port_digits
-from ..model._units import at_frequencies, format_frequency
-from ..processing.networks import Verdict
-from ..processing.networks._balance import level_db
+from ...model._modes import ModePort, mode_ports, parameter_name, port_digits
+from ...model._units import at_frequencies, format_frequency
+from ...processing.networks import Verdict
+from ...processing.networks._balance import level_db
 
 if TYPE_CHECKING:
-    from ._balanced import DeviceResult
+    from ._device import DeviceResult
 
 _MODES = {"d": "differential", "c": "common", "s": "single-ended"}
 # Through less than this, CMRR and imbalance are ratios of crosstalk or noise.

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from ..formats import read_frequency_table, read_touchstone
-from ..model import FrequencyTable, InputError, parse_quantity
-from ..processing.networks import Fixture, Limit, PortExtension
-from ._balanced_setup import DeviceSetup
-from ._toml import Frequency, Level, Section
+from ...formats import read_frequency_table, read_touchstone
+from ...model import FrequencyTable, InputError, parse_quantity
+from ...processing.networks import Fixture, Limit, PortExtension
+from .._toml import Frequency, Level, Section
+from ._device_setup import DeviceSetup
 
 Line = float | str | list[tuple[float, float]]
 """One level, a file's name, or corners (frequency in Hz, level)."""
