@@ -20,6 +20,8 @@ Method = Literal["solt", "solr"]
 REFLECTS = ("load", "open", "short")
 # The phase is followed down to 0 Hz only from a band at least this share of its top wide.
 _WIDE_ENOUGH, _FEWEST_TO_FOLLOW = 0.1, 5
+# From this share, its slope is still good enough to expose a guess that is half a turn out.
+_HAS_A_SLOPE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -185,16 +187,30 @@ def solve_pair(standards: Standards, raw: RawStandards, port: int, method: Metho
     return Pair(terms, terms.correct(as_read), doubt_deg)
 
 
+def delay_latitude_s(frequency_hz: RealArray) -> float:
+    """How far the guess at an unknown thru's delay may be out."""
+    is_followed = _can_follow(frequency_hz)
+    return float(1 / (8 * np.diff(frequency_hz).max() if is_followed else 6 * frequency_hz[-1]))
+
+
+def _can_follow(frequency_hz: RealArray) -> bool:
+    is_wide = np.ptp(frequency_hz) >= _WIDE_ENOUGH * frequency_hz[-1]
+    return bool(is_wide) and len(frequency_hz) >= _FEWEST_TO_FOLLOW
+
+
 def _root_sign(frequency_hz: RealArray, ratio: ComplexArray) -> tuple[RealArray, float]:
     """Which root gives the thru a smooth phase that is 0 at 0 Hz. `ratio` is to the kit's guess.
 
     scikit-rf takes the root nearer the guess, which flips wherever the guess is 90° out.
     """
-    is_wide = np.ptp(frequency_hz) >= _WIDE_ENOUGH * frequency_hz[-1]
-    if len(frequency_hz) < _FEWEST_TO_FOLLOW or not is_wide:
-        return np.ones(len(ratio)), float(np.abs(np.angle(ratio, deg=True)).max())
+    off_guess_deg = float(np.abs(np.angle(ratio, deg=True)).max())
+    if np.ptp(frequency_hz) < _HAS_A_SLOPE * frequency_hz[-1]:
+        return np.ones(len(ratio)), off_guess_deg
     phase = np.unwrap(np.angle(ratio**2)) / 2
     line = np.polynomial.Polynomial.fit(frequency_hz, phase, 1)
+    if not _can_follow(frequency_hz):
+        # The other root would meet 0 Hz half a turn away, so half of this distance is the doubt.
+        return np.ones(len(ratio)), max(off_guess_deg, float(np.degrees(np.abs(line(0.0))) / 2))
     at_zero = np.pi * np.round(line(0.0) / np.pi)
     doubt = max(
         np.abs(line(0.0) - at_zero),
@@ -205,4 +221,5 @@ def _root_sign(frequency_hz: RealArray, ratio: ComplexArray) -> tuple[RealArray,
 
 
 def _network(standards: Standards, s: ComplexArray) -> Network:
-    return make_network(standards.frequency_hz, s, standards.reference_ohm)
+    """Always labelled 50 Ω, as scikit-rf's own terms are: it joins unlike labels by a mismatch."""
+    return make_network(standards.frequency_hz, s, 50.0)
