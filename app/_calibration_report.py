@@ -8,7 +8,7 @@ from ..acquisition import StepRun
 from ..model._modes import mode_ports, parameter_name
 from ..procedures.mixed_mode import NetworkResults, network_results
 from ..procedures.mixed_mode._record import KnownDevice, Record
-from ..procedures.mixed_mode._running import calibration_in_words, renumbering
+from ..procedures.mixed_mode._running import calibration_in_words, renumbering, unverified_ports
 from ..procedures.mixed_mode._steps import is_calibrated, listed, verification_step
 from ..processing.calibration import ErrorTerms, Verification
 from ._balanced_plots import db_plot
@@ -21,7 +21,7 @@ def sections(page: Page, run: StepRun, results: NetworkResults | None, progress:
     page.paragraph(f"Calibration: {calibration_in_words(record)}.")
     if is_calibrated(record, run.done):
         results = results or network_results(run)
-        _verdict(page, results)
+        _verdict(page, results, unverified_ports(record))
         if results.device:
             if numbering := renumbering(record):
                 page.paragraph(f"Numbering: {numbering}.", "notice")
@@ -43,9 +43,10 @@ def _earlier_texts(run: StepRun, name: str) -> list[str]:
     ]
 
 
-def _verdict(page: Page, results: NetworkResults) -> None:
+def _verdict(page: Page, results: NetworkResults, left_out: list[int]) -> None:
     if results.is_verified:
-        page.paragraph("PASS: the calibration has been verified.", "notice")
+        apart = f", but not on {listed(left_out)}" if left_out else ""
+        page.paragraph(f"PASS: the calibration has been verified{apart}.", "notice")
     elif results.is_verified is None:
         page.paragraph("The calibration was not verified in this run.", "notice")
     else:

@@ -92,6 +92,7 @@ def analyse_device(
             common_ohm=setup.common_ohm,
             single_ended_ohm=setup.single_ended_ohm,
         )
+        doubts += _reference_doubts(network)
         doubts += pairing_doubts(device, setup.pairs) if check_pairs else []
     else:
         require_ports(setup.single_ended, len(ports))
@@ -110,6 +111,17 @@ def analyse_device(
         verdicts=tuple(verdicts),
         warnings=(*doubts, *(doubt for verdict in verdicts for doubt in verdict.doubts)),
     )
+
+
+def _reference_doubts(network: Network) -> list[str]:
+    """Some tools save mixed-mode data with no mark but its impedances."""
+    ohm = line_references(network)
+    if ohm.max() != 4 * ohm.min():
+        return []
+    return [
+        f"{network.name or 'The network'} has references of {ohm.max():g} Ω and {ohm.min():g} Ω, "
+        "as mixed-mode data has. If it is mixed-mode already, this second conversion is nonsense."
+    ]
 
 
 def _single_ended(setup: DeviceSetup, count: int) -> Sequence[int]:
@@ -155,14 +167,14 @@ def _confirmed(network: Network, ports: list[ModePort], setup: DeviceSetup) -> l
 
 def require_result_path(path: Path, port_count: int) -> None:
     """Raise unless `write_device_result` could write such a device there."""
-    if not _is_csv(path):
+    if not is_csv(path):
         if ports_in_name(path) is None and not path.name.lower().endswith((".ts", ".ts.gz")):
             raise InputError(f"{path} names no format. End it in .csv, .ts or .s{port_count}p.")
         require_touchstone_name(path, port_count)
     require_writable(path, replace=True)
 
 
-def _is_csv(path: Path) -> bool:
+def is_csv(path: Path) -> bool:
     return path.name.lower().endswith((".csv", ".csv.gz"))
 
 
@@ -170,7 +182,7 @@ def write_device_result(path: Path | str, result: DeviceResult) -> None:
     """Write the result's S-parameters as CSV or Touchstone, by the name's ending."""
     path, network = Path(path), result.network
     require_result_path(path, network.nports)
-    if _is_csv(path):
+    if is_csv(path):
         write_network_csv(path, network)
         return
     write_touchstone(path, network)

@@ -24,15 +24,16 @@ from ._steps import (
     Readings,
     calibration_step_names,
     error_terms,
+    listed,
     part_of,
     raw_standards,
     reflect_step,
     reflections,
 )
 
-_THRU_TOLERANCES = {"solt": 0.1, "solr": 0.15}
 _LARGEST_ISOLATION_LOAD = 0.3
 _BARE_LEAK = 0.1
+_LEAST_TELLING_TRANSMISSION = 0.01
 
 
 def corrected(
@@ -54,15 +55,7 @@ def verified(
 def judge_step(record: Record, step: Step, readings: Readings) -> Problem | None:
     connect, ports = step.setup["connect"], step.setup["ports"]
     if connect == "verification":
-        known = record.known[step.setup["index"]]
-        result = verified(record, error_terms(record, readings), known, readings[step.name])
-        if result.passed:
-            return None
-        return Problem(
-            f"{result}. Either the device is wrongly connected, or the calibration is poor.",
-            calibration_step_names(record, ports),
-            is_finding=True,
-        )
+        return _verification(record, record.known[step.setup["index"]], step, readings)
     if record.standards is None or connect == "device":
         return None
     if connect == BARE:
@@ -74,6 +67,26 @@ def judge_step(record: Record, step: Step, readings: Readings) -> Problem | None
     else:
         problem = _reflect(record, record.standards, connect, ports[0], step, readings)
     return problem if problem and (record.check_standards or not problem.can_accept) else None
+
+
+def _verification(
+    record: Record, known: KnownDevice, step: Step, readings: Readings
+) -> Problem | None:
+    result = verified(record, error_terms(record, readings), known, readings[step.name])
+    if not result.passed:
+        return Problem(
+            f"{result}. Either the device is wrongly connected, or the calibration is poor.",
+            calibration_step_names(record, known.ports),
+            is_finding=True,
+        )
+    # Bare connectors are passive and reciprocal too.
+    across = np.abs(result.measured.s).max(axis=0) * (1 - np.eye(len(known.ports)))
+    if known.s is None and len(across) > 1 and across.max() < _LEAST_TELLING_TRANSMISSION:
+        return Problem(
+            f"Nothing passes between {listed(known.ports)}, so this verifies nothing.",
+            can_accept=False,
+        )
+    return None
 
 
 def _bare(record: Record, arrays: Arrays) -> Problem | None:
@@ -100,7 +113,7 @@ def _reflect(
 ) -> Problem | None:
     if not (fault := reflect_fault(standards, port, name, _port_readings(record, port, readings))):
         return None
-    message = fault.message
+    advice = ""
     if BARE_STEP in readings:
         latest = [other for other in readings if other != step.name][-1]
         now, before, bare = (
@@ -109,9 +122,14 @@ def _reflect(
         own = record.ports.index(port)
         before = np.where(np.arange(now.shape[1]) == own, now, before)
         if (column := changed_port(now, before, bare)) is not None:
-            message += f" Port {record.ports[column]} has changed instead: is the {name} there?"
+            advice = f" Port {record.ports[column]} has changed instead: is the {name} there?"
+        elif name == "load" and not fault.suspects:
+            advice = (
+                " Behind an attenuator or a very lossy cable, a load reads so too: then accept it, "
+                "and the next two steps will check it."
+            )
     earlier = tuple(reflect_step(other, port) for other in fault.suspects if other != name)
-    return Problem(message, earlier, can_accept=not fault.is_fatal)
+    return Problem(fault.message + advice, earlier, can_accept=not fault.is_fatal)
 
 
 def _one_port_terms(record: Record, standards: Standards, readings: Readings) -> list[ErrorTerms]:
@@ -141,14 +159,12 @@ def _transmission(
 def _thru(
     record: Record, standards: Standards, far: int, step: Step, readings: Readings
 ) -> Problem | None:
-    if fault := missing_thru(
-        _transmission(record, standards, step.name, readings), standards.ports, far
-    ):
-        return Problem(fault.message, can_accept=False)
+    if fault := missing_thru(_transmission(record, standards, step.name, readings), standards, far):
+        return Problem(fault.message, can_accept=not fault.is_fatal)
     method = "solr" if record.method == "solr" else "solt"
     pair = solve_pair(standards, raw_standards(record, readings), far, method)
-    tolerance = record.thru_tolerance or _THRU_TOLERANCES[method]
-    if fault := (unknown_thru_fault if method == "solr" else known_thru_fault)(pair, tolerance):
+    thru_fault = unknown_thru_fault if method == "solr" else known_thru_fault
+    if fault := thru_fault(pair, record.thru_tolerance):
         earlier = calibration_step_names(record, step.setup["ports"])
         return Problem(fault.message, tuple(name for name in earlier if name != step.name))
     return None

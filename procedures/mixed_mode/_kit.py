@@ -29,6 +29,10 @@ _FEMTO, _PICO = 1e-15, 1e-12
 _KEYS_OF_UNITS = {"keysight": {"delay_ps", "loss_gohm_s"}, "rs": {"length_mm", "loss_db"}}
 # A real standard's capacitance or inductance stays within this; one in the wrong units does not.
 _LARGEST_FARADS, _LARGEST_HENRIES = 500e-15, 1e-9
+# Coefficients in the wrong units show by here, even if the sweep ends sooner.
+_TELLING_HZ = 6e9
+_CAPACITANCES, _INDUCTANCES = ("c0", "c1", "c2", "c3"), ("l0", "l1", "l2", "l3")
+_LEAST_COEFFICIENT = 1e-9
 _LEAST_DIFFERENCE = 0.05
 
 
@@ -51,6 +55,12 @@ class LineSection(Section):
             raise InputError("give delay_ps and loss_gohm_s, or length_mm and loss_db, not both.")
         if 0 < abs(self.delay_ps) < 1e-3:
             raise InputError("delay_ps is in picoseconds, not seconds. Write 29.2 for 29.2e-12.")
+        for key in sorted(given & {*_CAPACITANCES, *_INDUCTANCES}):
+            if 0 < abs(getattr(self, key)) < _LEAST_COEFFICIENT:
+                raise InputError(
+                    f"{key} has its power of ten. Leave that out, as the data sheet's column does: "
+                    "c0 is in femtofarads, and l0 in picohenries."
+                )
         return self
 
     def line(self, reference_ohm: float, passes: int) -> OffsetLine:
@@ -68,24 +78,12 @@ class OpenSection(LineSection):
     c2: float = 0.0
     c3: float = 0.0
 
-    @model_validator(mode="after")
-    def _is_in_femtofarads(self) -> Self:
-        if 0 < abs(self.c0) < 1e-6:
-            raise InputError("c0 is in femtofarads. Write 49.4 for 49.4e-15.")
-        return self
-
 
 class ShortSection(LineSection):
     l0: float = 0.0
     l1: float = 0.0
     l2: float = 0.0
     l3: float = 0.0
-
-    @model_validator(mode="after")
-    def _is_in_picohenries(self) -> Self:
-        if 0 < abs(self.l0) < 1e-6:
-            raise InputError("l0 is in picohenries. Write 2.08 for 2.08e-12.")
-        return self
 
 
 class LoadSection(ShortSection):
@@ -107,7 +105,7 @@ class KitSettings(Section):
     def _units_are_known(self) -> Self:
         for name in (*REFLECTS, "thru"):
             given = section.model_fields_set if (section := getattr(self, name)) else set()
-            if not self.units and (keys := given & {"c1", "c2", "c3", "l1", "l2", "l3"}):
+            if not self.units and (keys := given & {*_CAPACITANCES[1:], *_INDUCTANCES[1:]}):
                 raise InputError(
                     f"{name}.{min(keys)} differs a thousandfold between makers. Add units = "
                     '"keysight" or "rs" at the top of the file.'
@@ -149,14 +147,12 @@ class Kit:
         if name in self.data:
             return data_at(self.data[name], frequency_hz, ohm)
         if name == "thru":
-            return (
-                (kit.thru or LineSection.model_validate({}))
-                .line(ohm, 1)
-                .scattering(frequency_hz, ohm)
-            )
+            thru = kit.thru or LineSection.model_validate({})
+            return thru.line(ohm, 1).scattering(frequency_hz, ohm)
         polynomial = kit.capacitance if name == "open" else kit.inductance(name)
         largest = _LARGEST_FARADS if name == "open" else _LARGEST_HENRIES
-        if np.abs(np.polynomial.polynomial.polyval(frequency_hz, polynomial)).max() > largest:
+        tried_hz = np.append(frequency_hz, min(kit.highest_hz or _TELLING_HZ, _TELLING_HZ))
+        if np.abs(np.polynomial.polynomial.polyval(tried_hz, polynomial)).max() > largest:
             warn(f"The {name} of {self.path} has an unlikely reactance. Check the file's units.")
         if name == "open":
             end = open_end(frequency_hz, polynomial, ohm)

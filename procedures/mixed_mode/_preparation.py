@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 
 from ...model import InputError, Sweep
 from ...model._arrays import RealArray
+from ...processing.calibration._solving import delay_latitude_s
+from .._sweeps import VnaSweepSection
 from ._device_section import DeviceSection, load_device_setup
 from ._kit import Kit, data_at, load_kit, read_data, standards_of
 from ._record import KnownDevice, Record
@@ -15,6 +16,8 @@ from ._results import Calibration, load_calibration
 from ._settings import MixedModeJob, VerificationSection
 
 _LARGEST_INTERPOLATION_ERROR = 0.03
+# An adapter is shorter than this, so a sweep that allows for as much needs no guess.
+_ADAPTER_DELAY_S = 0.5e-9
 _UNUSED = ("S11",)
 
 
@@ -30,13 +33,11 @@ def prepare(job: MixedModeJob, kits: Sequence[Kit]) -> tuple[Record, Calibration
     """With the stored calibration that it uses, if any."""
     settings, section = job.settings, job.settings.calibration
     stored = load_calibration(job.folder / section.run) if section.run else None
-    sweep = settings.sweep and settings.sweep.sweep_of(
-        _UNUSED, correction=section.method == "instrument"
-    )
     if stored:
-        record = _with_stored(job, stored, sweep or stored.sweep)
+        record = _with_stored(job, stored, _sweep_like(stored.sweep, settings.sweep))
     else:
-        assert sweep, "a procedure has a sweep, or a calibration to take it from"
+        assert settings.sweep, "a procedure has a sweep, or a calibration to take it from"
+        sweep = settings.sweep.sweep_of(_UNUSED, correction=section.method == "instrument")
         record = _with_own(job, kits, sweep)
     frequency_hz = record.frequency_hz
     device = settings.device and load_device_setup(
@@ -46,6 +47,15 @@ def prepare(job: MixedModeJob, kits: Sequence[Kit]) -> tuple[Record, Calibration
         device.check(len(settings.ports), frequency_hz)
     known = [_known(job, one, frequency_hz, record.reference_ohm) for one in settings.verification]
     return replace(record, device=device, known=known), stored
+
+
+def _sweep_like(stored: Sweep, section: VnaSweepSection | None) -> Sweep:
+    """What the section leaves out is as in the calibration."""
+    if not section:
+        return stored
+    given = section.model_fields_set & {"if_bandwidth_hz", "power_dbm", "averages"}
+    settings = {key: getattr(section, key) for key in given}
+    return replace(stored, frequency_hz=section.frequency_hz, **settings)
 
 
 def _by_rows(device: DeviceSection, ports: list[int]) -> DeviceSection:
@@ -71,11 +81,17 @@ def _by_rows(device: DeviceSection, ports: list[int]) -> DeviceSection:
 def _with_own(job: MixedModeJob, kits: Sequence[Kit], sweep: Sweep) -> Record:
     settings, section = job.settings, job.settings.calibration
     ports, method = settings.ports, section.method or "solt"
-    if method == "solt" and (lacking := [kit for kit in kits[1:] if not kit.settings.thru]):
-        raise InputError(
-            f"{lacking[0].path} has no [thru], which SOLT must know. Add it, with delay_ps = 0 if "
-            'the ports mate directly, or use the method "solr".'
-        )
+    if lacking := [kit for kit in kits[1:] if not kit.settings.thru]:
+        if method == "solt":
+            raise InputError(
+                f"{lacking[0].path} has no [thru], which SOLT must know. Add it, with delay_ps = 0 "
+                'if the ports mate directly, or use the method "solr".'
+            )
+        if (latitude_s := delay_latitude_s(np.array(sweep.frequency_hz))) < _ADAPTER_DELAY_S:
+            raise InputError(
+                f"{lacking[0].path} has no [thru], and the sweep is too narrow or coarse for SOLR "
+                f"to find its delay. Add it, with delay_ps right to {latitude_s * 1e12:.0f} ps."
+            )
     standards = standards_of(kits, ports, np.array(sweep.frequency_hz)) if kits else None
     return Record(
         name=settings.name,
@@ -102,7 +118,7 @@ def _with_stored(job: MixedModeJob, stored: Calibration, sweep: Sweep) -> Record
         )
     except InputError as problem:
         raise InputError(f"{stored.path}: {problem}") from None
-    doubts = [*stored.warnings, *stored.differences(sweep)]
+    doubts = stored.doubts(sweep, section.max_age_s)
     if error > _LARGEST_INTERPOLATION_ERROR:
         raise InputError(
             f"{stored.path} was made at other frequencies, too far apart to interpolate its error "
@@ -115,11 +131,6 @@ def _with_stored(job: MixedModeJob, stored: Calibration, sweep: Sweep) -> Record
         )
     if error:
         doubts.append(f"The calibration is interpolated, which may add an error of {error:.1g}.")
-    if (age := datetime.now(UTC) - stored.made).total_seconds() > section.max_age_s:
-        doubts.append(
-            f"{stored.path} is {age.total_seconds() / 86400:.1f} days old. Verify it, "
-            "or calibrate again."
-        )
     verdict = "verified then" if stored.is_verified else "not verified then"
     return Record(
         name=settings.name,

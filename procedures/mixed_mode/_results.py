@@ -1,6 +1,6 @@
 """A stored calibration, and what a run of a VNA bench found."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,8 +17,11 @@ from ...processing.calibration import ErrorTerms, Verification
 from ._device import DeviceResult, analyse_device
 from ._judging import corrected, verified
 from ._record import Record
-from ._steps import DEVICE, error_terms, is_calibrated, part_of, verification_step
+from ._settings import MAX_AGE_S
+from ._steps import DEVICE, error_terms, is_calibrated, part_of, reflect_step, verification_step
 from ._sweeping import read_matrix
+
+_LONGEST_SITTING_S = 12 * 3600
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,24 +53,43 @@ def network_results(run: StepRun | Path | str) -> NetworkResults:
         raise InputError(f"The calibration in {run.path} is unfinished. `rangekit resume` goes on.")
     terms = ErrorTerms.from_arrays(run.results) if run.results else error_terms(record, readings)
     # A verification that was rejected and never repeated has still failed.
-    latest = {reading.step: reading.arrays for reading in run.readings}
-    verifications = {
-        name: verified(record, terms, known, latest[name])
-        for index, known in enumerate(record.known)
-        if (name := verification_step(index)) in latest
-    }
+    latest = {reading.step: reading for reading in run.readings}
+    verifications = {}
+    for index, known in enumerate(record.known):
+        if reading := latest.get(verification_step(index)):
+            result = verified(record, terms, known, reading.arrays)
+            if reading.counts or not result.passed:
+                verifications[reading.step] = result
     network = device = None
     if record.device and DEVICE in readings:
         network = corrected(record, terms, readings[DEVICE], record.ports, run.path.stem)
         device = analyse_device(network, record.device)
-    accepted = [doubt for doubt in run.doubts if '"verification' not in doubt]
     return NetworkResults(
         terms=terms,
         verifications=verifications,
         corrected=network,
         device=device,
-        warnings=(*record.doubts, *accepted),
+        warnings=(*record.doubts, *_doubts(run, record)),
     )
+
+
+def _doubts(run: StepRun, record: Record) -> Iterator[str]:
+    counted = [reading for reading in run.readings if reading.counts]
+    good = {reading.step for reading in counted if not reading.problem}
+    # A verification has its own verdict, and a good open and short vouch for their port's load.
+    settled = {verification_step(index) for index in range(len(record.known))} | {
+        reflect_step("load", port)
+        for port in record.ports
+        if {reflect_step("open", port), reflect_step("short", port)} <= good
+    }
+    for reading in counted:
+        if reading.problem and reading.step not in settled:
+            yield f'The step "{reading.step}" was accepted against advice. {reading.problem}'
+    if counted and (span_s := counted[-1].time_s - counted[0].time_s) > _LONGEST_SITTING_S:
+        yield (
+            f"The steps were measured over {span_s / 3600:.0f} hours, in which the analyser and "
+            "its cables may have drifted. Unless a later verification passed, calibrate again."
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -91,9 +113,13 @@ class Calibration:
                 "Connect that one, or calibrate this one."
             )
 
-    def differences(self, sweep: Sweep) -> list[str]:
-        """Warnings for the settings in which `sweep` differs, apart from its frequencies."""
-        then, found = self.sweep, []
+    def doubts(self, sweep: Sweep, max_age_s: float = MAX_AGE_S) -> list[str]:
+        """Reasons to distrust it now, with the settings of `sweep` apart from its frequencies."""
+        then, found = self.sweep, list(self.warnings)
+        if (age_s := (datetime.now(UTC) - self.made).total_seconds()) > max_age_s:
+            found.append(
+                f"{self.path} is {age_s / 86400:.1f} days old. Verify it, or calibrate again."
+            )
         if sweep.power_dbm != then.power_dbm:
             found.append(
                 f"{self.path} was made at {then.power_dbm:g} dBm, not {sweep.power_dbm:g} dBm. If "
@@ -111,7 +137,7 @@ class Calibration:
         """Sweep the same VNA with the calibration's settings, and correct. RF is off afterwards."""
         terms = self.terms.of_ports(ports or self.terms.ports)
         self.require_instrument(vna.identify())
-        for doubt in self.warnings:
+        for doubt in self.doubts(self.sweep):
             warn(doubt)
         try:
             arrays = read_matrix(vna, self.sweep, terms.ports, as_ratios=self._record.as_ratios)

@@ -80,6 +80,10 @@ def calibration_in_words(record: Record) -> str:
     return f"{method} on {listed(record.ports)}" + f", from {record.origin}" * bool(record.origin)
 
 
+def unverified_ports(record: Record) -> list[int]:
+    return [port for port in record.ports if not any(port in one.ports for one in record.known)]
+
+
 def renumbering(record: Record) -> str | None:
     rows = list(range(1, len(record.ports) + 1))
     if record.ports == rows:
@@ -184,6 +188,8 @@ def _outcome(run: StepRun, wanted: NetworkResultsSection) -> Outcome:
     summary |= {name.capitalize(): str(one) for name, one in results.verifications.items()}
     if results.is_verified is None and record.standards:
         summary["Verification"] = "none; add [[verification]] to learn whether it is good"
+    elif results.is_verified and (ports := unverified_ports(record)):
+        summary["Not verified"] = listed(ports)
     if device and (numbering := renumbering(record)):
         summary["Numbering"] = numbering
     failure = None

@@ -15,6 +15,7 @@ from ._device_section import DeviceSection
 from ._kit import LineSection
 
 Mistake = Literal["open", "short", "load", "nothing", "wrong-port", "loose"]
+MAX_AGE_S = 7 * 86400.0
 _OF_A_NEW_CALIBRATION = {"method", "kit", "isolation", "check_standards", "thru_tolerance"}
 _OF_A_STORED_ONE = {"run", "interpolate", "max_age_s"}
 
@@ -39,7 +40,7 @@ class CalibrationSection(Section):
     impedance: float = Field(50.0, ge=1, le=1000)
     run: str | None = None
     interpolate: bool = False
-    max_age_s: Duration = Field(7 * 86400.0, alias="max_age")
+    max_age_s: Duration = Field(MAX_AGE_S, alias="max_age")
 
     @property
     def is_new(self) -> bool:
@@ -49,13 +50,9 @@ class CalibrationSection(Section):
     def _is_one_source(self) -> Self:
         if (self.method is None) == (self.run is None):
             raise InputError('give a method ("solt", "solr" or "instrument"), or a stored run.')
-        used = (
-            _OF_A_NEW_CALIBRATION
-            if self.is_new
-            else _OF_A_STORED_ONE
-            if self.run
-            else {"method", "impedance"}
-        )
+        used = _OF_A_STORED_ONE if self.run else {"method", "impedance"}
+        if self.is_new:
+            used = _OF_A_NEW_CALIBRATION
         if unused := self.model_fields_set - used:
             key = type(self).model_fields[min(unused)].alias or min(unused)
             source = "a stored run" if self.run else f"the method {self.method}"

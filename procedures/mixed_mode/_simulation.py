@@ -128,7 +128,8 @@ class SimulatedBench:
 
     def simulators(self, world: World) -> Mapping[str, Simulator]:
         names, switch = [step.name for step in self._steps], self._station.switch
-        if unknown := self._mistakes.keys() - names:
+        # The same station serves a procedure that only measures, and so has fewer steps.
+        if self._record.standards and (unknown := self._mistakes.keys() - names):
             raise InputError(
                 f"simulation.mistakes names no step {min(unknown)!r}. Use: {', '.join(names)}."
             )

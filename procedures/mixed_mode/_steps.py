@@ -7,7 +7,7 @@ import numpy as np
 from ...acquisition import Step
 from ...acquisition._step import Arrays
 from ...model._arrays import ComplexArray
-from ...processing.calibration import ErrorTerms, RawStandards, solve_error_terms
+from ...processing.calibration import ErrorTerms, RawStandards, Standards, solve_error_terms
 from ...processing.calibration._checks import BARE
 from ...processing.calibration._solving import REFLECTS
 from ._record import Record
@@ -47,7 +47,7 @@ def _in_order(what: str, ports: Sequence[int]) -> str:
     return f"Connect {what} to {listed(ports)}{order}."
 
 
-def _calibration_steps(record: Record, has_bare: bool) -> Iterator[Step]:
+def _calibration_steps(record: Record, standards: Standards, has_bare: bool) -> Iterator[Step]:
     ports = record.ports
     if has_bare and record.check_standards:
         advice = (
@@ -67,13 +67,17 @@ def _calibration_steps(record: Record, has_bare: bool) -> Iterator[Step]:
             ISOLATION, f"Connect a LOAD to each of {listed(ports)}.", ISOLATION, ports, ISOLATION
         )
     for far in ports[1:]:
-        pair = ports[0], far
-        yield _step(thru_step(*pair), f"Connect the THRU between {listed(pair)}.", "thru", pair)
+        pair, thru = (ports[0], far), standards.thrus[far]
+        has_ends = record.method == "solt" and not np.allclose(thru[:, 0, 0], thru[:, 1, 1])
+        way = f", with its own port 1 on port {ports[0]}" * has_ends
+        yield _step(
+            thru_step(*pair), f"Connect the THRU between {listed(pair)}{way}.", "thru", pair
+        )
 
 
 def steps_of(record: Record, *, has_bare: bool) -> list[Step]:
     """`has_bare` is false for a switch that cannot leave the ports unconnected."""
-    steps = list(_calibration_steps(record, has_bare)) if record.standards else []
+    steps = list(_calibration_steps(record, record.standards, has_bare)) if record.standards else []
     for index, known in enumerate(record.known):
         name, advice = verification_step(index), _in_order(known.name, known.ports)
         steps.append(

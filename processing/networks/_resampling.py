@@ -9,6 +9,8 @@ from ...model._units import at_frequencies, format_frequency
 _SAME_FREQUENCY = 1e-9
 # A cubic spline follows a turning phase to about 1e-3 at this step.
 _LARGEST_STEP_DEG = 30
+# A good load's reflection turns as it likes, but by too little to matter.
+_LEAST_SIZE = 0.01
 
 
 def resampled(
@@ -29,7 +31,7 @@ def resampled(
     if not between.any():
         return s[above]
     after, before = s[above[between]], s[above[between] - 1]
-    size = np.maximum(np.abs(after), np.abs(before)).max(axis=(1, 2))
+    size = np.maximum(np.abs(after), np.abs(before)).max(axis=(1, 2)).clip(_LEAST_SIZE)
     step = np.abs(after - before).max(axis=(1, 2))
     if (coarse := step > 2 * np.sin(np.radians(_LARGEST_STEP_DEG) / 2) * size).any():
         raise InputError(

@@ -45,6 +45,29 @@ def test_fewer_ports_in_any_order(tmp_path, ports, method):
     assert len(outcome.run.steps) == 1 + 3 * len(ports) + len(ports) - 1 + 1
 
 
+@pytest.mark.parametrize("method", ["solt", "solr"])
+def test_a_75_ohm_kit(tmp_path, method):
+    _, procedure = small_bench(tmp_path, [1, 2])
+    edit(procedure, method=f'"{method}"')
+    edit(tmp_path / "kit.toml", impedance=75, z0=75, resistance=75)
+    truth = skrf.Network(tmp_path / "device.s2p")
+    truth.renormalize(75)
+    corrected = run_procedure(procedure, tmp_path / "run.h5").result.corrected
+    assert np.abs(corrected.s - truth.s).max() < 1e-9
+    assert (corrected.z0 == 75).all()
+
+
+def test_solr_needs_a_guess_where_it_cannot_find_the_delay(tmp_path):
+    _, procedure = small_bench(tmp_path, [1, 2], device=False)
+    kit = tmp_path / "kit.toml"
+    kit.write_text(kit.read_text(encoding="utf-8").split("[thru]")[0], encoding="utf-8")
+    edit(procedure, method='"solr"', points=101)
+    check_procedure(procedure)
+    edit(procedure, start='"2.4 GHz"', stop='"2.5 GHz"')
+    with pytest.raises(InputError, match="delay_ps right to 67 ps"):
+        check_procedure(procedure)
+
+
 def test_a_nanovna_calibrates_one_port(tmp_path):
     _, procedure = small_bench(tmp_path, [1], model='"nanovna"')
     edit(procedure, stop='"1 GHz"', points=2)
@@ -163,6 +186,30 @@ def test_a_wrong_kit_fails_the_verification(tmp_path):
         load_calibration(outcome.run.path)
 
 
+def test_bare_ports_verify_nothing(tmp_path):
+    mistakes = '{ "verification 1" = "nothing" }'
+    _, procedure = small_bench(tmp_path, [1, 2, 3], verify=True, device=False, mistakes=mistakes)
+    edit(procedure, line=None)
+    with pytest.raises(InputError, match="verifies nothing"):
+        run_procedure(procedure, tmp_path / "run.h5", operator=Scripted("accept"))
+    assert network_results(tmp_path / "run.h5").is_verified is None
+    edit(tmp_path / "station.toml", mistakes=None)
+    outcome = resume_procedure(tmp_path / "run.h5")
+    assert (outcome.result.is_verified, outcome.summary["Not verified"]) == (True, "port 1")
+
+
+def test_doubts_that_last_and_one_that_later_steps_settle(tmp_path):
+    (path := tmp_path / "run.h5").write_bytes((DATA / "calibration-v1.h5").read_bytes())
+    with h5py.File(path, "r+") as file:
+        for reading in file["readings"].values():
+            if reading.attrs["step"] in ("load on port 1", "thru from port 1 to 2"):
+                reading.attrs.update(verdict="accepted", problem="Odd.")
+            reading.attrs["time_s"] = 20 * 3600 * (reading.attrs["step"] == "device")
+    accepted, drifted, old = (stored := load_calibration(path)).doubts(stored.sweep)
+    assert '"thru from port 1 to 2" was accepted' in accepted
+    assert ("over 20 hours" in drifted, "days old" in old) == (True, True)
+
+
 def test_a_switch_matrix_is_an_operator(tmp_path):
     station, procedure = small_bench(tmp_path, [1, 2])
     names = [f"{port}-{name}" for port in (1, 2) for name in ("load", "open", "short")]
@@ -217,7 +264,8 @@ def amplifier_at(frequency_hz, ports):
 
 
 def test_a_stored_calibration_serves_some_of_its_ports(calibrated, tmp_path):
-    _, procedure = using(calibrated, tmp_path, ports=[3, 2])
+    station, procedure = using(calibrated, tmp_path, ports=[3, 2])
+    edit(station, mistakes='{ "short on port 2" = "open" }')
     replace(procedure, "[device]", "[device]\npairs = [[2, 3]]")
     outcome = run_procedure(procedure, tmp_path / "run.h5")
     network = network_results(outcome.run.path).corrected
@@ -226,8 +274,8 @@ def test_a_stored_calibration_serves_some_of_its_ports(calibrated, tmp_path):
     assert "ports 3 and 2 as ports 1 and 2" in outcome.summary["Numbering"]
 
 
-def sweep(start, stop, points, power=-5):
-    return f"[sweep]\nstart = {start}\nstop = {stop}\npoints = {points}\npower = {power}"
+def sweep(start, stop, points, more=""):
+    return f"[sweep]\nstart = {start}\nstop = {stop}\npoints = {points}\n{more}"
 
 
 def test_interpolation_is_asked_for_and_says_its_error(calibrated, tmp_path):
@@ -253,7 +301,7 @@ def test_a_stored_calibration_is_refused(calibrated, tmp_path, options, message)
 
 
 def test_another_instrument_is_refused_and_other_settings_are_warned_of(calibrated, tmp_path):
-    station, procedure = using(calibrated, tmp_path, sweep(0.5e9, 1e9, 3, -20))
+    station, procedure = using(calibrated, tmp_path, sweep(0.5e9, 1e9, 3, "power = -20"))
     with pytest.warns(RangekitWarning, match="made at -5 dBm, not -20 dBm"):
         check_procedure(procedure)
     edit(station, model='"rs-znb"')

@@ -3,7 +3,7 @@ import pytest
 import skrf
 from skrf.calibration import MultiportSOLT
 
-from rangekit.model import InputError
+from rangekit.model import InputError, RangekitWarning
 from rangekit.procedures import write_template
 from rangekit.procedures.mixed_mode import load_kit
 from rangekit.processing.calibration import RawStandards, Standards, solve_error_terms, verify
@@ -127,11 +127,24 @@ def test_both_unit_styles_and_touchstone_data_give_the_same_kit(kit_file, tmp_pa
         load_kit(other).response("short", 2 * F)
 
 
+def test_keysight_s_numbers_in_the_other_units_show_at_any_frequency(kit_file):
+    edit(kit_file, units='"rs"')
+    with pytest.warns(RangekitWarning, match="units"):
+        load_kit(kit_file).response("open", F[:5])
+
+
+def test_a_load_s_data_may_be_noise(kit_file, tmp_path):
+    network(random(1e-3, 1, 1)).write_touchstone(tmp_path / "load.s1p")
+    kit_file.write_text('[open]\n[short]\n[load]\nfile = "load.s1p"\n')
+    assert np.abs(load_kit(kit_file).response("load", F[:-1] + 30e6)).max() < 0.005
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"units": None}, "differs a thousandfold"),
         ({"c0": 50e-15}, "femtofarads"),
+        ({"c1": -300e-27}, "power of ten"),
         ({"delay_ps": 30e-12}, "picoseconds"),
         ({"loss_gohm_s": "2\nlength_mm = 9"}, "not both"),
         ({"c3": '0\nfile = "open.s1p"'}, "replaces the model"),
