@@ -14,6 +14,8 @@ from ..model._files import require_writable
 from ._console import FAILED_A_TEST, optional_quantity, print_rows, quantity, tell
 
 if TYPE_CHECKING:
+    from skrf import Network
+
     from ..processing.networks import Fixture, Limit, PortExtension
 
 _FIXTURE = re.compile(r"([^=]+)=(.+?)(?::(\d+-\d+(?:,\d+-\d+)*))?")
@@ -32,7 +34,7 @@ _Texts = list[str] | None
 
 
 def mixed_mode(
-    source: Annotated[Path, Argument(metavar="IN", help="A Touchstone file.")],
+    source: Annotated[Path, Argument(metavar="IN", help="A Touchstone file, or a run (.h5).")],
     out: Annotated[
         Path, Option(metavar="OUT.csv", help="Or .ts or such as .s4p, for Touchstone 2.")
     ],
@@ -66,13 +68,12 @@ def mixed_mode(
     report: Annotated[Path | None, Option(metavar="REPORT.html", help="Write a report.")] = None,
 ) -> None:
     """Convert S-parameters to mixed mode. Exits with 3 if a limit fails."""
-    from ..formats import read_touchstone
     from ..formats._table import write_table
-    from ..formats._text import writing
     from ..model._modes import is_mixed, mode_ports
     from ..procedures.mixed_mode import DeviceSetup
     from ..procedures.mixed_mode._device import (
         analyse_device,
+        is_csv,
         require_result_path,
         write_device_result,
     )
@@ -90,13 +91,19 @@ def mixed_mode(
             limits=[_limit("upper", text, linear_limits, inputs) for text in upper or ()]
             + [_limit("lower", text, linear_limits, inputs) for text in lower or ()],
         )
-        network = read_touchstone(source)
+        network = _read(source)
     if not setup.pairs and not is_mixed(mode_ports(network)):
         raise InputError(
             f"{source} is single-ended, and pairs are never assumed. Name each balanced port's "
             "two ports, as in --pair 1,3 --pair 2,4 or --pair 1,2 --pair 3,4."
         )
     require_result_path(out, network.nports)
+    if figures and not is_csv(figures):
+        raise InputError(f"The figures are a table. End the name {figures} in .csv.")
+    if report:
+        from ._page import require_page
+
+        require_page(report)
     _require_distinct([path for path in (out, figures, report) if path], inputs)
     result = analyse_device(network, setup)
     result = replace(result, warnings=(*(str(one.message) for one in reading), *result.warnings))
@@ -108,8 +115,7 @@ def mixed_mode(
 
         page = Page(f"Mixed-mode S-parameters of {source.name}")
         device_sections(page, result)
-        with writing(report) as file:
-            file.write(page.html())
+        page.write(report)
     write_device_result(out, result)
     if figures:
         write_table(figures, {"frequency_hz": network.f, **result.figures})
@@ -117,6 +123,22 @@ def mixed_mode(
     if not result.passed:
         tell(f"A limit failed. The results are in {out}.")
         raise Exit(FAILED_A_TEST)
+
+
+def _read(source: Path) -> "Network":
+    from ..formats import read_touchstone
+    from ..procedures.mixed_mode import network_results
+
+    if source.suffix.lower() != ".h5":
+        return read_touchstone(source)
+    results = network_results(source)
+    if results.corrected is None:
+        raise InputError(f"{source} has measured no device. Resume it, or give a run that has.")
+    for doubt in results.warnings:
+        warn(doubt)
+    if results.is_verified is False:
+        warn(f"The calibration in {source} failed its verification. Do not trust these results.")
+    return results.corrected
 
 
 def _require_distinct(outputs: list[Path], inputs: list[Path]) -> None:

@@ -118,5 +118,5 @@ def labelled_ports(
 def mentions_modes(comments: Sequence[str]) -> bool:
     text = "\n".join(comments).lower()
     return any(modes not in ("", "ss") for modes, _, _ in _LABEL.findall(text)) or bool(
-        re.search(r"mixed[- _]?mode", text)
+        re.search(r"mixed[- _]?mode|balanced topology", text)
     )

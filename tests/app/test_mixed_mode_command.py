@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from balanced import F, arbitrary, balun, coupled_lines, line, network
+from benches import random_device
 from rangekit.app import main
 from rangekit.app._balanced_plots import db_plot, kept_points, smith_points
 from rangekit.formats import read_touchstone, write_touchstone
@@ -15,7 +16,7 @@ from rangekit.procedures._toml import Section
 from rangekit.procedures.mixed_mode import DeviceSetup, analyse_device
 from rangekit.procedures.mixed_mode import _device_section as sections
 from rangekit.procedures.mixed_mode._device_section import DeviceSection, load_device_setup
-from support import ROOT, SAMPLES, examples, needs_samples
+from support import DATA, ROOT, SAMPLES, examples, needs_samples
 
 PAIRS = ("--pair", "1,3", "--pair", "2,4")
 
@@ -82,6 +83,20 @@ def test_our_own_output_is_not_converted_twice(convert, references):
     assert "already mixed-mode" in convert("--extend", "1=1ps", source="mixed.s4p", fails=True)
 
 
+def test_mixed_mode_impedances_alone_are_warned_of():
+    data = coupled_lines()
+    data.z0 = [100, 100, 25, 25]
+    warnings = analyse_device(data, DeviceSetup(pairs=[(1, 3), (2, 4)])).warnings
+    assert "100 Ω and 25 Ω" in warnings[0]
+
+
+def test_a_run_is_paired_again(convert):
+    convert("--pair", "2,1", source=str(DATA / "calibration-v1.h5"))
+    s = random_device(2)
+    expected = (s[:, 1, 1] + s[:, 1, 0] - s[:, 0, 1] - s[:, 0, 0]) / 2
+    assert np.abs(column("sdc11") - expected).max() < 1e-9
+
+
 @needs_samples
 def test_the_analyser_s_own_mixed_mode_file(convert):
     true = SAMPLES / "touchstone/load_truemode_balbal.s4p"
@@ -126,6 +141,8 @@ def test_a_failed_mask_exits_with_3_after_writing(convert, capsys):
         ((*PAIRS, "--report", "absent/r.html"), "does not exist"),
         ((*PAIRS, "--out", "in.s4p"), "is an input"),
         ((*PAIRS, "--figures", "out.csv"), "two outputs"),
+        ((*PAIRS, "--figures", "probe.s4p"), "in .csv"),
+        ((*PAIRS, "--report", "probe.s4p"), "in .html"),
         ((*PAIRS, "--out", "out.s2p"), "no name for a 4-port"),
         ((*PAIRS, "--out", "out.xlsx"), "names no format"),
     ],

@@ -158,9 +158,10 @@ def test_comments_give_the_modes(read, comment, names, lower_left):
     assert (network.port_names, network.s[0, 1, 0]) == (names, lower_left)
 
 
-def test_a_passing_mention_of_modes_is_only_a_warning(read):
+@pytest.mark.parametrize("comment", ["For Sdd21 later", "Balanced Topology: BBAL"])
+def test_a_passing_mention_of_modes_is_only_a_warning(read, comment):
     with pytest.warns(RangekitWarning, match="read as single-ended"):
-        assert read(f"! For Sdd21 later\n{OPTIONS}{ROW}").port_names is None
+        assert read(f"! {comment}\n{OPTIONS}{ROW}").port_names is None
 
 
 @pytest.mark.parametrize(
