@@ -68,8 +68,9 @@ def frequency_plot(
     colours = [
         colour for colour in (*COLOURS[1:], COLOURS[0]) if not limits or colour != COLOURS[2]
     ]
-    for (name, values), colour in zip(traces.items(), cycle(colours)):
-        figure.add_trace(_trace(frequency_hz, values, 600, name=name, line={"color": colour}))
+    looks = [{"color": colour, "dash": dash} for dash in ("solid", "dot") for colour in colours]
+    for (name, values), look in zip(traces.items(), cycle(looks)):
+        figure.add_trace(_trace(frequency_hz, values, 600, name=name, line=look))
     for name, values in (limits or {}).items():
         figure.add_trace(_trace(frequency_hz, values, 600, name=name, line=_LIMIT_LINE))
     figure.update_xaxes(**_frequency_axis(frequency_hz))

@@ -5,9 +5,10 @@ from itertools import permutations
 import numpy as np
 
 from ..acquisition import StepRun
+from ..acquisition._step_file import REJECTED
 from ..model._modes import mode_ports, parameter_name
 from ..procedures.mixed_mode import NetworkResults, network_results
-from ..procedures.mixed_mode._record import KnownDevice, Record
+from ..procedures.mixed_mode._record import KnownDevice, Record, kit_document
 from ..procedures.mixed_mode._running import calibration_in_words, renumbering, unverified_ports
 from ..procedures.mixed_mode._steps import is_calibrated, listed, verification_step
 from ..processing.calibration import ErrorTerms, Verification
@@ -32,15 +33,12 @@ def sections(page: Page, run: StepRun, results: NetworkResults | None, progress:
         if results.terms:
             _error_terms(page, results.terms)
     _steps(page, run)
-    for name, text in run.documents.items():
-        if name.startswith("kit-") and text not in _earlier_texts(run, name):
-            page.listing(f"Kit of port {name[4]}, as written", text)
-
-
-def _earlier_texts(run: StepRun, name: str) -> list[str]:
-    return [
-        text for other, text in run.documents.items() if other.startswith("kit-") and other < name
-    ]
+    kits: dict[str, list[int]] = {}
+    for port in record.ports:
+        if text := run.documents.get(kit_document(port)):
+            kits.setdefault(text, []).append(port)
+    for text, ports in kits.items():
+        page.listing(f"Kit of {listed(ports)}, as written", text)
 
 
 def _verdict(page: Page, results: NetworkResults, left_out: list[int]) -> None:
@@ -112,3 +110,6 @@ def _steps(page: Page, run: StepRun) -> None:
         step.name: [r.verdict for r in run.readings if r.step == step.name] for step in run.steps
     }
     page.table((name, ", then ".join(found) or "not measured") for name, found in verdicts.items())
+    for reading in run.readings:
+        if reading.verdict == REJECTED:
+            page.paragraph(f'Rejected at "{reading.step}": {reading.problem}')

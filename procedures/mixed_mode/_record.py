@@ -32,6 +32,10 @@ _PLAIN = (
 )
 
 
+def kit_document(port: int) -> str:
+    return f"kit-{port}.toml"
+
+
 @dataclass(frozen=True, eq=False)
 class KnownDevice:
     """`s` is None if it is only known to be passive and reciprocal."""

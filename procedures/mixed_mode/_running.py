@@ -21,7 +21,7 @@ from ._bench import NetworkBench, SwitchOperator
 from ._device import write_device_result
 from ._kit import Kit, load_kit
 from ._preparation import kits_of, prepare
-from ._record import Record
+from ._record import Record, kit_document
 from ._results import NetworkResults, network_results
 from ._settings import MixedModeJob, MixedModeSettings, NetworkResultsSection, VnaStation
 from ._simulation import SimulatedBench, station_simulators
@@ -123,7 +123,7 @@ def _run(path: Path, out: Path, request: Request) -> Outcome:
     plan = _Plan(path, simulate=request.simulate)
     job, (documents, inputs) = plan.job, plan.record.stored()
     documents |= {
-        f"kit-{port}.toml": kit.text
+        kit_document(port): kit.text
         for port, kit in zip(plan.record.ports, plan.kits, strict=False)
     }
     if job.station.is_simulated:

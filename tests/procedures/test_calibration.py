@@ -163,7 +163,9 @@ def test_an_interrupted_calibration_resumes_and_replays(tmp_path):
     with pytest.raises(InputError, match="unfinished"):
         load_calibration(out)
     write_report(StepRun(out), tmp_path / "so-far.html")
-    assert "rejected, then good" in (tmp_path / "so-far.html").read_text(encoding="utf-8")
+    page = (tmp_path / "so-far.html").read_text(encoding="utf-8")
+    for words in ("rejected, then good", "as it did with the open", "Kit of ports 1 and 2"):
+        assert words in page
     outcome = resume_procedure(out, operator=(person := Scripted()))
     assert (person.asked[0], len(person.asked)) == ("open on port 2", 4)
     assert error_of(outcome) < 1e-9
