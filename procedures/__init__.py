@@ -1,8 +1,6 @@
 """Whole jobs, driven by station and procedure files or by pattern files."""
 
 from ._antenna_figures import AntennaFigures, antenna_figures, write_figures
-from ._balanced import DeviceResult, analyse_device, write_device_result
-from ._balanced_setup import DeviceSetup
 from ._batch import BatchEntry, run_procedures
 from ._calibration import ChannelCalibration, channel_calibration
 from ._comparison import Difference, compare
@@ -28,15 +26,12 @@ __all__ = [
     "ChannelCalibration",
     "Cut",
     "Cuts",
-    "DeviceResult",
-    "DeviceSetup",
     "Difference",
     "Findings",
     "Forecast",
     "GainStandard",
     "Measurement",
     "Outcome",
-    "analyse_device",
     "antenna_figures",
     "channel_calibration",
     "check_procedure",
@@ -59,7 +54,6 @@ __all__ = [
     "with_gate",
     "write_azimuth_cut",
     "write_cuts",
-    "write_device_result",
     "write_far_field",
     "write_figures",
     "write_template",

@@ -28,6 +28,7 @@ from rangekit.model import (
 from rangekit.procedures._job import ProcedureBase
 from rangekit.procedures._kinds import kind_of_procedure, kind_of_station
 from rangekit.procedures._toml import load_toml, read_toml
+from rangekit.procedures.mixed_mode import load_kit
 from rangekit.processing import expand_far_field
 from support import DATA, ROOT, cloud
 
@@ -144,6 +145,8 @@ def test_a_recorded_session(tmp_path):
 
 
 def read_settings(path):
+    if path.name == "kit.toml":
+        return load_kit(path).settings
     if path.name == "station.toml":
         return load_toml(path, kind_of_station(path).station)[0]
     kind_of_procedure(path)  # This imports the schema.
