@@ -15,7 +15,7 @@ def read_echo_positions(path: Path | str) -> list[list[float]]:
 
 
 def read_echo_directions(path: Path | str) -> list[list[float]]:
-    """The columns theta_deg and phi_deg."""
+    """The columns theta_deg and phi_deg, as standard angles with each direction once."""
     table = read_table(path, ("theta_deg", "phi_deg"))
     angles = table.stacked("theta_deg", "phi_deg")
     if (wild := (np.abs(angles) > [180, 360]).any(axis=1)).any():
@@ -23,4 +23,6 @@ def read_echo_directions(path: Path | str) -> list[list[float]]:
             f"{path}, line {table.line[wild.argmax()]}: θ must be within 180° and φ within "
             "360°. Check the order of the columns."
         )
-    return angles.tolist()
+    theta_deg, phi_deg = angles.T
+    standard = np.c_[np.abs(theta_deg), ((phi_deg + 180 * (theta_deg < 0)) % 360).round(10)]
+    return standard[np.sort(np.unique(standard, axis=0, return_index=True)[1])].tolist()

@@ -142,7 +142,7 @@ def _is_per_metre(heading: Heading) -> bool:
 
 
 def _is_af(heading: Heading) -> bool:
-    return heading.name.startswith(("af", "acf", "antenn"))
+    return heading.name.startswith(("af", "acf", "antenn", "factor", "kfactor", "transducer"))
 
 
 def _value_column(sheet: Sheet, kind: TableKind, column: str | None, taken: list[int]) -> int:
@@ -164,6 +164,12 @@ def _value_column(sheet: Sheet, kind: TableKind, column: str | None, taken: list
         raise InputError(
             f"{sheet.path} has several columns that could be meant: {listed}. Keep only one."
         )
+    for heading in chosen.values():
+        if not heading.unit and re.search(_KINDS[kind].names, heading.name):
+            raise InputError(
+                f"{sheet.path}: the column {heading.text!r} does not say its unit. Head it like "
+                f"{_KINDS[kind].heading!r}."
+            )
     wanted = f"column {column!r}" if column is not None and not chosen else "fitting column"
     raise InputError(
         f"{sheet.path} has no {wanted}: beside the frequency it has {listed or 'nothing'}. "

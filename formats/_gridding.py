@@ -1,16 +1,20 @@
 """Samples in any order and any angle convention, laid out on the standard grid."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from ..model import InputError, SphericalField, SphericalGrid
 from ..model._arrays import ComplexArray, IntArray, RealArray
+from ..model._errors import warn
 from ..model._units import format_frequency
 
 _SAME_ANGLE_DEG = 1e-3
 # Two copies of a sample may differ by rounding, relative to the sample and to the peak.
 _SAME_VALUE = 1e-3, 1e-6
+# One direction under two pairs of angles, such as φ = 0° and 360°, may have been measured twice.
+_MEASURED_AGAIN = 0.1
 
 
 class NotAGridError(InputError):
@@ -44,6 +48,9 @@ def gridded(
 ) -> SphericalField:
     """Arrange `values` (sample, θ/φ component). Gaps and conflicting repeats are errors."""
     require_plausible(path, line, frequency_hz, theta_deg, phi_deg)
+    # Of two readings of a direction, that with standard angles is kept, whatever the rows' order.
+    turns = np.abs(phi_deg // 360) + 3 * ((theta_deg < 0) | (theta_deg > 180))
+    written = theta_deg + 1j * phi_deg
     theta_deg = np.where(np.abs(theta_deg) > 180, (theta_deg + 180) % 360 - 180, theta_deg)
     # Past a pole, the unit vectors carry on: they are opposite to those of the standard angles.
     past_pole = theta_deg < -_SAME_ANGLE_DEG
@@ -66,19 +73,12 @@ def gridded(
         return f"θ = {thetas[t]:g}°, φ = {phis[p]:g}° at {format_frequency(frequencies[f], 10)}"
 
     cell = np.ravel_multi_index((layer, ring, column), shape)
-    filled, first, repeat_of = np.unique(cell, return_index=True, return_inverse=True)
-    size = np.linalg.norm(values, axis=1)
-    peak = np.zeros(len(frequencies))
-    np.maximum.at(peak, layer, size)
-    difference = np.linalg.norm(values - values[first[repeat_of]], axis=1)
-    if (clash := difference > _SAME_VALUE[0] * size + _SAME_VALUE[1] * peak[layer]).any():
-        row = clash.argmax()
-        raise InputError(
-            f"{path}: lines {line[first[repeat_of[row]]]} and {line[row]} are duplicates of "
-            f"{place(int(cell[row]))}, and their values disagree. Remove the wrong one."
-        )
+    order = np.argsort(turns, kind="stable")
+    filled, first = np.unique(cell[order], return_index=True)
+    kept = order[first][np.searchsorted(filled, cell)]
+    _require_agreement(path, line, values, layer, kept, written, lambda row: place(int(cell[row])))
     field = np.full((*shape, 2), np.nan, complex)
-    field.reshape(-1, 2)[filled] = values[first]
+    field.reshape(-1, 2)[cell] = values[kept]
     if past_pole.any():
         _mirror_poles(field, thetas, phis, sign)
         _require_smooth_pole(path, field, thetas, np.unique(column[past_pole]))
@@ -90,6 +90,37 @@ def gridded(
     grid = SphericalGrid(_unrounded(thetas), _unrounded(phis))
     e_theta, e_phi = np.moveaxis(field, -1, 0).copy()
     return SphericalField(frequencies, grid, e_theta, e_phi)
+
+
+def _require_agreement(
+    path: Path,
+    line: IntArray,
+    values: ComplexArray,
+    layer: IntArray,
+    kept: IntArray,
+    written: ComplexArray,
+    place: Callable[[int], str],
+) -> None:
+    """`kept` is, for each row, the one that stands for it. `written` is θ + jφ as in the file."""
+    size = np.linalg.norm(values, axis=1)
+    peaks = np.zeros(layer.max() + 1)
+    np.maximum.at(peaks, layer, size)
+    peak, difference = peaks[layer], np.linalg.norm(values - values[kept], axis=1)
+    if not (differs := difference > _SAME_VALUE[0] * size + _SAME_VALUE[1] * peak).any():
+        return
+    share = np.divide(difference, peak, out=np.zeros(len(peak)), where=differs)
+    clash = differs & ((np.abs(written - written[kept]) < 1) | (share > _MEASURED_AGAIN))
+    row = int(clash.argmax() if clash.any() else share.argmax())
+    lines = f"{path}: lines {min(line[[kept[row], row]])} and {max(line[[kept[row], row]])}"
+    if clash.any():
+        raise InputError(
+            f"{lines} are duplicates of {place(row)}, and their values disagree. "
+            "Remove the wrong one."
+        )
+    warn(
+        f"{lines} both give {place(row)}, and differ by {20 * np.log10(share[row]):.0f} dB of the "
+        "peak, as from drift. Of such repeats, the one with standard angles is used."
+    )
 
 
 def _distinct(angles: RealArray) -> tuple[RealArray, IntArray]:

@@ -53,6 +53,10 @@ _DECIBELS = re.compile(
     r"(?:\s?\(.*\)|[/_ ·]+(?:per[_ ])?(?:[µμu]?[mvas]|1|ohm)(?![^\W_])|[-^⁻¹1]+)*)(.*)",
     re.IGNORECASE,
 )
+# As solvers write it: dB(Etheta) or dB(S21), but not dB(µV) or dB(S/m).
+_DECIBELS_OF = re.compile(r"db(?:20)?\((r?e\w+|s[\d(,)]+)\)\s*(?:\[\])?", re.IGNORECASE)
+# The distance in "Limit at 10 m" is not the column's unit.
+_DISTANCE = re.compile(r"(?:@|\bat)?\s?(?<![^\W_])\d{1,3}(?:[.,]\d+)?\s?m\b", re.IGNORECASE)
 
 
 def is_unit(text: str) -> bool:
@@ -77,7 +81,7 @@ class Heading:
     @classmethod
     def parse(cls, text: str, unit_below: str = "") -> "Heading":
         text = text.strip(' \t"#%')[:200].translate(_WIDE_BRACKETS)
-        name, unit, remark = _split(text)
+        name, unit, remark = _split(_DISTANCE.sub("", text))
         units = [unit, key(unit_below)]
         if unit:  # As in "x_m (m)".
             shorter, inner, _ = _split(name)
@@ -90,6 +94,8 @@ class Heading:
 
 def _split(text: str) -> tuple[str, str, str]:
     """The name, the unit's key, and a remark."""
+    if quantity := _DECIBELS_OF.fullmatch(text):
+        return quantity[1], "db", ""
     bracketed = _BRACKETED.fullmatch(text)
     if bracketed and is_unit(bracketed[2]) and words(bracketed[1])[-1:] != ["db"]:
         return bracketed[1], key(bracketed[2]), ""

@@ -20,6 +20,7 @@ _HEADER_WITHIN_LINES = 500
 _LONGEST_HEADER = 20_000
 # Such a row starts like a comment, but is a row whose first number is lost.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0¡¿]+[!?]|#{3,})\"?(\s*[,;|]|\s+[-+.\d])")
+_ERROR_OR_LABEL = re.compile(rf"{_SPREADSHEET_ERROR.pattern}|#\d")
 _LIKE_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*([eE][-+−]?\d+)?\s*")
 _SURELY_DECIMAL = re.compile(r"[.,](\d{1,2}(?!\d)|\d{4}|\d{3}[eE])|(?<!\d)(0|\d{4,20})[.,]\d")
@@ -44,14 +45,19 @@ class Sheet:
         lines = read_text(path).split("\n")
         header, first, self._delimiter, self.headings = _find_header(path, lines, lacking, example)
         repeated = {key(line) for line in lines[header:first]}
+        # Under a first column of labels, "#1" is a label. Elsewhere it starts a comment.
+        no_labels = lacking(self.headings[1:]) or any(row[:1].isdigit() for row in lines[first:])
+        not_a_comment = _SPREADSHEET_ERROR if no_labels else _ERROR_OR_LABEL
         kept = [
             index
             for index in range(first, len(lines))
             if (line := lines[index].strip(_PADDING))
-            and (line[0] != "#" or _SPREADSHEET_ERROR.match(line))
+            and (line[0] != "#" or not_a_comment.match(line))
             and (line[-1].isalnum() or key(line) or line[0] == "#")
             and not (line[0].isalpha() and key(line) in repeated)
         ]
+        while kept and _is_remark(lines[kept[-1]], self._delimiter):
+            kept.pop()
         if not kept:
             raise InputError(f"{path} has a header but no rows. Export it again.")
         self.line = np.array(kept) + 1
@@ -142,16 +148,25 @@ class Sheet:
         is_mixed = "." in numbers and "," in numbers
         if not is_mixed and _SURELY_DECIMAL.search(numbers):
             return
-        for column in columns:
+        with_marks = sum(any(map(_LIKE_THOUSANDS.search, column)) for column in columns)
+        for position, column in zip(positions, columns, strict=True):
             doubtful = [row for row, cell in enumerate(column) if _LIKE_THOUSANDS.search(cell)]
             has_whole = any(cell.isdigit() and len(cell) > 1 for cell in column)
-            if doubtful and (is_mixed or has_whole or self._is_comma_separated):
+            is_lone = with_marks == 1 and self.headings[position].unit in ("hz", "khz", "mhz")
+            if doubtful and (is_mixed or has_whole or is_lone or self._is_comma_separated):
                 why = "both points and commas in its numbers" if is_mixed else "no other decimals"
                 raise InputError(
                     f"{self.path} has {why}, so {column[doubtful[0]]!r} on line "
                     f"{self.line[doubtful[0]]} could have a decimal sign or a thousands separator. "
                     "Save it without thousands separators, or with more decimals."
                 )
+
+
+def _is_remark(line: str, delimiter: str | None) -> bool:
+    """Words below the table, such as END, as opposed to a row whose numbers are lost."""
+    cells = [cell.strip() for cell in _cells(line.strip(_PADDING)[:_LONGEST_HEADER], delimiter)]
+    has_value = any(re.match(r"[-+−.,]*\d", cell) or cell.lower() in _BLANK for cell in cells)
+    return cells[0][:1].isalpha() and not has_value and len(cells) <= (2 if delimiter else 50)
 
 
 def _number_and_unit(cell: str) -> tuple[float, str]:

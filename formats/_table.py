@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +24,18 @@ _SYNONYMS = {
     "radius": ("r", "range", "distance", "scanradius", "proberadius", "measurementradius"),
     "theta": ("th",),
     "phi": ("ph",),
-    "etheta": ("eth", "et"),
-    "ephi": ("eph", "ep"),
+    "etheta": ("eth", "et", "retheta"),
+    "ephi": ("eph", "ep", "rephi"),
 } | {axis: (f"{axis}pos", f"{axis}position", f"pos{axis}", f"position{axis}") for axis in "xyz"}
 _PARTS = {
     "re": ("re", "real", "realpart"),
     "im": ("im", "imag", "imaginary", "imaginarypart"),
     "magnitude": ("mag", "magnitude", "abs", "amp", "ampl", "amplitude", "logmag", "level", ""),
-    "phase": ("phase", "ph", "pha", "phs", "arg", "ang", "angle"),
+    "phase": ("phase", "ph", "pha", "phs", "arg", "ang", "angle", "angdeg", "angrad"),
 }
+# With a part, as in "Theta phase", these name a component. Alone, they are angles.
+_AXES = {"etheta": "theta", "ephi": "phi"}
+_JOINED_UNIT = re.compile(r"(.+)(db|deg|rad)")
 # A component in dBi is taken as r·E for one watt.
 _DECIBEL_OFFSETS = {"dbi": 10 * np.log10(ISOTROPIC_V2_W)} | {
     "dbuv": -120,
@@ -155,17 +159,35 @@ def find_column(headings: list[Heading], name: str, others: Sequence[str] = ()) 
 
 def _find_parts(headings: list[Heading], name: str, others: Sequence[str]) -> dict[str, list[int]]:
     """The columns of a complex quantity: real and imaginary, or magnitude and phase."""
-    stems = _stems(key(name), others)
+    spellings = _spellings_of_parts(key(name), tuple(others))
     found: dict[str, list[int]] = {part: [] for part in _PARTS}
     for place, heading in enumerate(headings):
-        for part, labels in _PARTS.items():
-            if any(heading.name in (s + label, label + s) for s in stems for label in labels):
-                is_angle = part == "magnitude" and heading.unit in SCALES["deg"]
-                found["phase" if is_angle else part].append(place)
-                break
+        joined = _JOINED_UNIT.fullmatch(heading.name)
+        if joined and not heading.unit and joined[1] in spellings:
+            heading = headings[place] = replace(heading, name=joined[1], unit=joined[2])
+        if part := spellings.get(heading.name):
+            is_angle = part == "magnitude" and heading.unit in SCALES["deg"]
+            found["phase" if is_angle else part].append(place)
+    if not found["phase"]:  # A column headed just "Phase" belongs to the one before it.
+        following = (place + 1 for place in found["magnitude"] if place + 1 < len(headings))
+        found["phase"] = [place for place in following if headings[place].name == "phase"]
     cartesian, polar = ("re", "im"), ("magnitude", "phase")
     pair = max(cartesian, polar, key=lambda parts: sum(bool(found[part]) for part in parts))
     return {f"{name}_{part}": found[part] for part in pair}
+
+
+@cache
+def _spellings_of_parts(stem: str, others: tuple[str, ...]) -> dict[str, str]:
+    """The longest stem wins: "ephimag" is the magnitude of Ephi, not Eph's imaginary part."""
+    axis = _AXES.get(stem, stem)
+    return {
+        spelling: part
+        for start in sorted({axis, *_stems(stem, others)}, key=len)
+        for part, labels in _PARTS.items()
+        for label in labels
+        for spelling in (start + label, label + start)
+        if start == stem or start != axis or label not in ("", "angle")
+    }
 
 
 def only(sheet: Sheet, name: str, places: list[int]) -> int:

@@ -3,6 +3,8 @@
 import codecs
 import gzip
 import io
+import locale
+import re
 import zlib
 from collections.abc import Generator
 from contextlib import ExitStack, contextmanager
@@ -23,6 +25,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western, Excel's "CSV (MS-DOS)", Greek, Japanese, Chinese, Korean and Taiwanese.
+_CODE_PAGES = ("cp1252", "cp850", "cp1253", "cp932", "cp936", "cp949", "cp950")
+_SYMBOL_IN_A_HEADING = re.compile(r"dB\(?[µμ][VA]|[(\[]°[)\]]|\bE?[θφ] ?[(\[]", re.IGNORECASE)
 
 
 def read_text(path: Path, *, words_matter: bool = False) -> str:
@@ -42,9 +47,11 @@ def read_text(path: Path, *, words_matter: bool = False) -> str:
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        page = _code_page(content[:50_000])
+        text = content.decode(page, errors="replace")
         if words_matter and "\0" not in text:
-            warn(f"{path} was read as Windows-1252, which may garble names. Save it as UTF-8.")
+            name = f"Windows-{page[2:]}"
+            warn(f"{path} was read as {name}, which may garble names. Save it as UTF-8.")
     if "\0" in text:
         raise _not_text(path)
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
@@ -101,6 +108,16 @@ def _encoding(content: bytes) -> str:
         elif content[0:4:2] == b"\0\0":
             encoding = "utf-16-be"
     return encoding
+
+
+def _code_page(start: bytes) -> str:
+    """The one that gets most units and angles right; of equals, this computer's own "ANSI"."""
+
+    def symbols(page: str) -> int:
+        return len(_SYMBOL_IN_A_HEADING.findall(start.decode(page, errors="replace")))
+
+    own = re.findall(r"^cp(?:125\d|874|9[345]\d)$", locale.getencoding())
+    return max([*own, *_CODE_PAGES], key=symbols)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Reading station and procedure files, with one clear message for the first mistake."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Generator, Set
 from contextlib import contextmanager
@@ -21,8 +22,12 @@ from pydantic import (
 
 from ..formats._text import read_text
 from ..model import InputError, parse_quantity
+from ..model._errors import warn
 
 _VERSION = 1
+_ESCAPE_IN_A_PATH = re.compile(
+    r"""^[^#'"\n]*"([^"\n]{0,300}(?<!\\)\\[btnfr][^"\n]{0,300}\.\w{2,4})\"""", re.MULTILINE
+)
 _LEFT_OUT: ContextVar[Set[str]] = ContextVar("left_out", default=frozenset())
 
 
@@ -81,6 +86,8 @@ def leaving_out(texts: Set[str]) -> Generator[None]:
 def load_toml(path: Path, schema: type[_Section]) -> tuple[_Section, str]:
     """The file's settings, and its text."""
     text = read_text(path, words_matter=True)
+    if name := _ESCAPE_IN_A_PATH.search(text):
+        warn(f"{path}: TOML takes a backslash in {name[1]} as an escape. Use forward slashes.")
     return parse_toml(text, path, schema), text
 
 
@@ -102,6 +109,12 @@ def _table(text: str, path: Path | str, wanted: str | None) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        where = re.search(r"at line (\d+)", str(error))
+        if where and "\xa0" in text.split("\n")[int(where[1]) - 1]:
+            raise InputError(
+                f"{path}, line {where[1]} is not valid TOML. It has a no-break space, as text "
+                "copied from a web page may. Type its spaces again."
+            ) from None
         raise InputError(
             f"{path} is not valid TOML: {error}. Put straight quotes round text and round any "
             'value with a unit, as in "2.4 GHz", and write paths with forward slashes.'

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rangekit.formats import read_field_csv, read_pattern, write_field_csv
-from rangekit.model import InputError, SphericalGrid
+from rangekit.model import InputError, RangekitWarning, SphericalGrid
 from rangekit.model._grid import unit_vectors
 from support import cloud, worst_error_db
 
@@ -98,6 +98,36 @@ def test_ways_of_saving_the_same_field(tmp_path, content):
 def test_bad_rows_are_named(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, "\n".join([HEADER, *rows]))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "etheta_mag_db;etheta_phase;ephi_mag_db;ephi_phase",
+        "E_theta Mag [dB];E_theta Phase [°];E_phi Mag [dB];E_phi Phase [°]",
+        "EthetadB;EthetaDeg;EphiMagDb;EphiPhaseDeg",
+        "Etheta (dB);Phase (deg);Ephi (dB);Phase (deg)",
+        "Theta Amp (dB);Theta Phase (deg);Phi Amp (dB);Phi Phase (deg)",
+        "dB(rETheta) [];ang_deg(rETheta) [deg];dB(rEPhi) [];ang_deg(rEPhi) [deg]",
+    ],
+)
+def test_names_of_decibels_and_phase(tmp_path, names):
+    content = "\n".join([f"f_mhz;theta;phi;{names}", *map(in_decibels, ROWS)])
+    assert worst_error_db(FIELD, read(tmp_path, content)) < -250
+
+
+def test_a_ring_s_end_may_be_measured_again_but_not_contradict_its_start(tmp_path):
+    def closed(gain):
+        ends = [np.array(row.split(","), float) for row in rows_at(range(0, 181, 30), [360])]
+        ends = [",".join(map(str, [*row[:3], *gain * row[3:]])) for row in ends]
+        return "\n".join([HEADER, *ends, *ROWS])
+
+    with pytest.warns(RangekitWarning, match="as from drift"):
+        assert worst_error_db(FIELD, read(tmp_path, closed(1.02))) < -250
+    with pytest.raises(InputError, match="their values disagree"):
+        read(tmp_path, closed(1.5))
+    with pytest.raises(InputError, match="their values disagree"):
+        read(tmp_path, closed(1.02).replace(",360.0,", ",0,"))
 
 
 def test_a_possible_thousands_separator_is_not_guessed(tmp_path):

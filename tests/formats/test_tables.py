@@ -85,6 +85,10 @@ def test_the_ambiguous_is_named(saved, text, message):
         ("reading", "Amplitude (dBm)", -107, -0.01, "dBµV"),
         ("limit", "QP dB(µV/m)", 40, 40, "dBµV/m"),
         ("limit", "limit_dbuv_m", 40, 40, "dBµV/m"),
+        ("limit", "Limit at 10 m (dBµV/m)", 40, 40, "dBµV/m"),
+        ("limit", "Limit (dBµV/m @ 3m)", 40, 40, "dBµV/m"),
+        ("antenna_factor", "Factor (dB)", "13\nEND", 13, "dB/m"),
+        ("loss", "dB(S21)", -2, 2, "dB"),
     ],
 )
 def test_kinds_of_table(saved, kind, heading, cell, value, unit):
@@ -98,6 +102,10 @@ def test_kinds_of_table(saved, kind, heading, cell, value, unit):
         ("loss", "Frequency,Loss (dB)\n30,1", "does not say its unit"),
         ("gain", "f_mhz;Gain (dBi)\n800;4\n1.000;6", "'1.000' on line 3 could have"),
         ("gain", 'f_mhz,Gain (dBi)\n"1,000",4\n"2,000",6', "thousands separator"),
+        ("gain", "f_mhz;Gain (dBi)\n1.000;4\n2.000;6", "'1.000' on line 2 could have"),
+        ("gain", "f_mhz,Gain\n30,1", "'Gain' does not say its unit"),
+        ("gain", "f_mhz,Gain (dBi)\n30,1\nNaN,NaN", "line 3"),
+        ("gain", "f_mhz,Gain (dBi)\n30,1\nabout 40,2", "line 3"),
         ("gain", "Frequency,Gain (dBi)\n1 GHz,4\n1500,6", "line 3"),
         ("limit", "f_mhz,Limit (dBuV)\n30,\n50,1", "line 3: this corner joins no other"),
         ("loss", "f_mhz,Loss (dB)\n30,-1", "would be a gain"),
@@ -116,6 +124,13 @@ def test_kinds_of_table(saved, kind, heading, cell, value, unit):
 def test_a_wrong_table_is_refused(saved, kind, text, message):
     with pytest.raises(InputError, match=message):
         read_frequency_table(saved(text), kind)
+
+
+@pytest.mark.parametrize("page", ["cp1251", "cp850", "cp1253", "cp932", "gbk", "cp949", "big5"])
+def test_symbols_in_any_code_page(saved, page):
+    micro = "µ" if page in ("cp1251", "cp850") else "μ"
+    assert read_frequency_table(saved(f"MHz,Limit (dB{micro}V)\n1,2", page), "limit").unit == "dBµV"
+    assert read_table(saved("Phi (°)\n1.25", page), ["phi_deg"])["phi_deg"] == [1.25]
 
 
 def test_a_limit_has_slopes_steps_and_gaps(saved):
