@@ -3,6 +3,7 @@
 RANGEKIT_DAMAGE_TRIALS sets how many damaged copies of each file are tried.
 """
 
+import dataclasses
 import gzip
 import os
 import random
@@ -12,6 +13,7 @@ from contextlib import suppress
 from functools import partial
 from typing import get_args
 
+import numpy as np
 import pytest
 
 from rangekit import formats
@@ -25,10 +27,13 @@ from rangekit.model import (
     SphericalGrid,
     parse_quantity,
 )
+from rangekit.procedures._batch_plan import planned
 from rangekit.procedures._job import ProcedureBase
 from rangekit.procedures._kinds import kind_of_procedure, kind_of_station
 from rangekit.procedures._toml import load_toml, read_toml
-from rangekit.procedures.mixed_mode import load_kit
+from rangekit.procedures.emissions import load_field, read_transfer_functions
+from rangekit.procedures.interference._readings import read_readings
+from rangekit.procedures.mixed_mode._kit import load_kit
 from rangekit.processing import expand_far_field
 from support import DATA, ROOT, cloud
 
@@ -55,6 +60,13 @@ TEXTS = {
     "loss.csv": 'Title\n"Frequency (MHz)",Loss (dB)\n100,0.2\n"1,000",0.5\n2 GHz,1\n',
     "limit.csv": "MHz\tLimit (dBµV/m)\n30\t40\n230\t40\n230\t47\n300\t47\n300\t\n400\t5\n500\t5\n",
     "bands.csv": "Start (MHz),Stop (MHz),Limit (dBuV)\n30,50,40\n60,70,30\n",
+    "factor.csv": "Frequency;AF at 3 m;Gain\nMHz;dB/m;dBi\n30;18,5;-9\n300;13;6,5\nEND\n",
+    "probe.csv": "f_mhz,Probe factor (dB(S/m))\n30,58.2\n1000,28\n",
+    "gain.csv": "Freq [GHz]  Gain [dBd]\n1  4.5\n2.5  7\n",
+    "trace.csv": "Frequency (Hz),Amplitude (dBm)\n3e8,-70\n2e8,-71.5\n3e8,-69\n",
+    "link.csv": "distance_m,power_dbm,ambient_dbm\n2,-20.5,-90\n5.5,-31,-91\n",
+    "board.csv": "frequency_hz,x_mm,y_mm,z_mm,hx_re,hx_im,hy_dbua_m,hy_deg\n"
+    + "".join(f"1e8,{x},{y},5,0.1,0,60,90\n" for x in (0, 9) for y in (0, 9)),
     "v1.s2p": "! Comment\n# GHz S MA R 50\n1 0.1 0 0.9 10 0.9 10 0.1 0\n2 0 0 1 20 1 20 0 0\n",
     "v2.ts": "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
     "[Number of Frequencies] 1\n[Reference] 50 50\n[Matrix Format] Lower\n"
@@ -85,9 +97,15 @@ READERS = {
     "loss.csv": partial(formats.read_frequency_table, kind="loss"),
     "limit.csv": partial(formats.read_frequency_table, kind="limit"),
     "bands.csv": partial(formats.read_frequency_table, kind="limit"),
+    "factor.csv": partial(formats.read_frequency_table, kind="antenna_factor"),
+    "probe.csv": partial(formats.read_frequency_table, kind="h_probe_factor"),
+    "gain.csv": partial(formats.read_frequency_table, kind="gain"),
+    "trace.csv": partial(formats.read_frequency_table, kind="reading"),
+    "link.csv": read_readings,
+    "board.csv": load_field,
     "v1.s2p": formats.read_touchstone,
     "v2.ts": formats.read_touchstone,
-    "gain.ffe": lambda path: export_pattern(path, path.with_name("out.csv"), own_frame=True),
+    "gain.ffe": lambda path: export_pattern(path, path.with_name("out.csv")),
 }
 
 
@@ -103,6 +121,18 @@ def damaged(content, chance):
     return content
 
 
+def is_finite(found):
+    """NaN may mark a limit's gap or a component that was not scanned, but never a far field."""
+    arrays = vars(found) if dataclasses.is_dataclass(found) else {}
+    return not any(
+        np.isinf(array).any()
+        if name in ("values_db", "field_a_m")
+        else not np.isfinite(array).all()
+        for name, array in arrays.items()
+        if isinstance(array, np.ndarray)
+    )
+
+
 def survives(read, path):
     content, chance = path.read_bytes(), random.Random(path.name)
     with warnings.catch_warnings():
@@ -112,9 +142,11 @@ def survives(read, path):
         for _ in range(TRIALS):
             path.write_bytes(damaged(content, chance))
             try:
-                read(path)
+                found = read(path)
             except RangekitError:
                 refused += 1
+            else:
+                assert is_finite(found)
     assert refused
 
 
@@ -130,10 +162,11 @@ def test_other_tools_files(tmp_path, name):
     [
         (DATA / "echo-positions.csv", formats.read_echo_positions),
         (DATA / "echo-directions.csv", formats.read_echo_directions),
+        (DATA / "emissions/transfer-v1.json", read_transfer_functions),
     ],
-    ids=["positions", "directions"],
+    ids=["positions", "directions", "transfer"],
 )
-def test_lists_of_echoes(tmp_path, source, read):
+def test_kept_files(tmp_path, source, read):
     (tmp_path / source.name).write_bytes(source.read_bytes())
     survives(read, tmp_path / source.name)
 
@@ -147,7 +180,7 @@ def test_a_recorded_session(tmp_path):
 def read_settings(path):
     if path.name == "kit.toml":
         return load_kit(path).settings
-    if path.name == "station.toml":
+    if path.name in ("station.toml", "chamber.toml"):
         return load_toml(path, kind_of_station(path).station)[0]
     kind_of_procedure(path)  # This imports the schema.
     schemas = {
@@ -173,6 +206,48 @@ def test_settings_files(tmp_path, source):
         assert read_settings(path) == settings
     path.write_text(re.sub(r"(?m)(^|\s)#.*", "", text), encoding="utf-8")
     survives(read_settings, path)
+
+
+def test_a_tree_of_switches(tmp_path):
+    station = (ROOT / "procedures/templates/spherical/station.toml").read_text(encoding="utf-8")
+    rest = re.sub(r"(?ms)^\[switch\b.*?(?=^\[|\Z)", "", station)
+
+    def read(path):
+        (tmp_path / "station.toml").write_bytes(rest.encode() + path.read_bytes())
+        return read_settings(tmp_path / "station.toml")
+
+    (tmp_path / "tree.toml").write_text(
+        '\n[switch.instruments]\nrack = { model = "keysight-34980a", address = "simulated" }\n'
+        'arch = { model = "mini-circuits", address = "simulated", settle = "5 ms" }\n'
+        '[switch.tree]\nrack.11 = { 1 = "theta", 2 = "arch.A" }\n'
+        'arch.A = { 2 = "phi", settle = "20 ms" }\n'
+    )
+    survives(read, tmp_path / "tree.toml")
+
+
+def test_a_procedure_of_a_batch(tmp_path):
+    for name in ("station.toml", "procedure.toml"):
+        text = (ROOT / "procedures/templates/spherical" / name).read_text(encoding="utf-8")
+        (tmp_path / name).write_text(re.sub(r"(?m)(^|\s)#.*", "", text), encoding="utf-8")
+    survives(lambda path: planned(path, None, []), tmp_path / "procedure.toml")
+
+
+def test_what_windows_does_to_settings_is_named(tmp_path, monkeypatch):
+    path = tmp_path / "station.toml"
+    text = (ROOT / "procedures/templates/spherical/station.toml").read_text(encoding="utf-8")
+    text = re.sub(r"(?m)(^|\s)#.*", "", text)
+    monkeypatch.setattr(_text.locale, "getencoding", lambda: "cp932")
+    path.write_text(re.sub("(?m)^name = .*", 'name = "表"', text), "cp932")
+    with pytest.warns(RangekitWarning, match="read as Windows-932"):
+        assert read_settings(path).name == "表"
+    path.write_text(re.sub("(?m)^name = .*", r'name = "probes\\\\new.ffs"', text), "utf-8")
+    assert read_settings(path).name == "probes\\new.ffs"
+    path.write_text(re.sub("(?m)^name = .*", r'name = "probes\\new.ffs"', text), "utf-8")
+    with pytest.warns(RangekitWarning, match="Use forward slashes"):
+        read_settings(path)
+    path.write_text(text.replace("name = ", "name\xa0= "), "utf-8")
+    with pytest.raises(InputError, match="no-break space"):
+        read_settings(path)
 
 
 def test_quantities():

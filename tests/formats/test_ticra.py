@@ -1,16 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from rangekit.formats import read_cut, read_pattern, read_sph, write_cut, write_field_csv, write_sph
+from rangekit.formats import read_cut, read_pattern, read_sph, write_cut, write_sph
 from rangekit.model import FREE_SPACE_IMPEDANCE_OHM as Z0
 from rangekit.model import (
     SPEED_OF_LIGHT_M_S,
     Dipoles,
     InputError,
     RangekitWarning,
-    SphericalField,
     SphericalGrid,
 )
 from rangekit.processing import expand_far_field, far_field, pattern_figures
@@ -107,26 +104,3 @@ def test_conical_cuts_and_fortran_exponents(tmp_path):
     field = read_cut(tmp_path / "a.cut")
     assert (list(field.grid.theta_deg), list(field.grid.phi_deg)) == ([30, 60], [0, 180])
     np.testing.assert_allclose(field.e_theta[0] / np.sqrt(2 * Z0), [[1, 2], [1, 2]])
-
-
-@pytest.mark.parametrize("extension", ["sph", "cut", "csv"])
-@given(data=st.data())
-def test_a_damaged_file_gives_our_error_or_finite_numbers(tmp_path, extension, data):
-    path, small = (
-        tmp_path / f"a.{extension}",
-        cloud([1e9], 0.01).far_field(SphericalGrid.regular(60)),
-    )
-    writer = {"sph": write_sph, "cut": write_cut, "csv": write_field_csv}[extension]
-    writer(path, expand_far_field(small) if extension == "sph" else small)
-    content = path.read_bytes()
-    start = data.draw(st.integers(0, len(content)))
-    junk = data.draw(st.sampled_from([b"", b"\n", b"nan", b"-", b"9e99", b'"', b" 7 ", b"\xff"]))
-    path.write_bytes(content[:start] + junk + content[start + data.draw(st.integers(0, 300)) :])
-    try:
-        found = read_pattern(path)
-    except InputError as error:
-        message = str(error)
-    else:
-        values = found.e_theta if isinstance(found, SphericalField) else found.coefficients
-        message = str(path) if np.isfinite(values).all() else "not finite"
-    assert str(path) in message
