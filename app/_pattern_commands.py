@@ -18,8 +18,8 @@ Radius = Annotated[
     str | None, Option(metavar="LENGTH", help="From the range origin to the probe, such as 4m.")
 ]
 _Request = Annotated[str | None, Option(metavar="NAME", help="One of a FEKO file's requests.")]
-_OwnFrame = Annotated[
-    bool, Option("--own-frame", help="Stay in a CST or FEKO file's frame, not its model's.")
+_GlobalFrame = Annotated[
+    bool, Option("--global-frame", help="Move a CST or FEKO pattern into its model's frame.")
 ]
 MIN_SPHERE = Option(metavar="LENGTH", help="Radius of the sphere that holds all that radiates.")
 
@@ -35,7 +35,7 @@ def convert(
     ] = None,
     components: Components = "theta-phi",
     request: _Request = None,
-    own_frame: _OwnFrame = False,
+    global_frame: _GlobalFrame = False,
 ) -> None:
     """Convert between field CSV, .sph, .cut, .ffs and .ffe, or write a run's near field as CSV."""
     from ..procedures import convert
@@ -51,7 +51,7 @@ def convert(
         frequency_hz=frequency_hz,
         components=components,
         request=request,
-        own_frame=own_frame,
+        global_frame=global_frame,
     )
 
 
@@ -131,7 +131,7 @@ def export(
     out: Annotated[Path, Argument(metavar="OUT", help="Ends in .csv, .png or .svg.")],
     level: Annotated[
         Literal["directivity", "gain", "realised-gain", "relative"] | None,
-        Option(help="Default: what the file lists, else directivity, else relative."),
+        Option(help="Default: what the input gives, else directivity, else relative."),
     ] = None,
     frequency: Annotated[
         str | None, Option(metavar="HZ", help="Default: all in a table, the highest in a picture.")
@@ -145,7 +145,7 @@ def export(
         list[str] | None, Option(metavar="phi=DEG", help="Or theta=DEG. May be repeated.")
     ] = None,
     request: _Request = None,
-    own_frame: _OwnFrame = False,
+    global_frame: _GlobalFrame = False,
 ) -> None:
     """Write a far field as a table in dB and degrees, or as a picture."""
     from ._export import export_pattern
@@ -160,7 +160,7 @@ def export(
         plot=plot,
         cuts=[_cut(text) for text in cut or ()],
         request=request,
-        own_frame=own_frame,
+        global_frame=global_frame,
     )
 
 

@@ -63,6 +63,8 @@ def read_ffe(
     if total is None or (power := reference_power_w(values, joined(total), layer)) is None:
         return pattern
     level = _TOTALS[total]
+    if level == "gain" and key(first.keys.get("resulttype", "")).startswith("reali"):
+        level = "realised-gain"
     power_w: dict[Level, RealArray] = {level: power}
     efficiency = np.array([block.numbers("efficiency", [0])[0] for block in blocks])
     if (efficiency > 0).all() and level != "realised-gain":
@@ -94,7 +96,9 @@ def write_ffe(path: Path | str, field: Fields) -> None:
             phi_deg, rows = closed_in_phi(far)
             rows, names = rows[..., [1, 0, 2, 3, 4, 5]], list(_FIELD_COLUMNS)
             result = "Far Field Values"
-            level: Level = "gain" if pattern.level == "gain" else "directivity"
+            # Format 4 has no realised gain.
+            has_gain = "gain" in power_w and pattern.level in ("gain", "realised-gain")
+            level: Level = "gain" if has_gain else "directivity"
             if level in power_w:
                 result = level.title()
                 names += [f"{result}({part})" for part in ("Theta", "Phi", "Total")]

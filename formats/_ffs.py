@@ -46,11 +46,12 @@ def read_ffs(path: Path, frequency_hz: Sequence[float] | None = None) -> Pattern
     values = rows[:, 2::2] + 1j * rows[:, 3::2]
     far = gridded(path, line, each, rows[:, 1], rows[:, 0], values)
     powers = entries[np.argsort(frequencies), :3].T if len(entries) else np.zeros((3, 1))
-    # Three equal powers are how a source of unknown efficiency is written.
-    known = 1 if (powers == powers[0]).all() else 3
     # A negative power is unknown, or an efficiency beside a radiated power of 1.
-    power_w = dict(zip(_POWERS[:known], powers, strict=False)) if (powers > 0).all() else {}
-    return Pattern(far, power_w, frame=frame)
+    if not (powers > 0).all():
+        return Pattern(far, frame=frame)
+    # Where an efficiency is unknown, a power is written equal to the one before it.
+    known = np.flatnonzero(np.diff(powers, axis=0, prepend=0).any(axis=1))
+    return Pattern(far, {_POWERS[int(index)]: powers[index] for index in known}, frame=frame)
 
 
 def _read_header(path: Path, lines: Lines) -> tuple[Frame, RealArray]:
@@ -99,8 +100,9 @@ def write_ffs(path: Path | str, field: Fields) -> None:
         for pattern in each_frequency(field):
             far = _whole(pattern.values)
             radiated = pattern.power_w.get("directivity", [_UNKNOWN])
-            known = [pattern.power_w.get(level, radiated)[0] for level in _POWERS]
-            entries.append("".join(f"{power:.9e}\n" for power in known))
+            accepted = pattern.power_w.get("gain", radiated)
+            powers = radiated, accepted, pattern.power_w.get("realised-gain", accepted)
+            entries.append("".join(f"{power[0]:.9e}\n" for power in powers))
             entries.append(f"{far.frequency_hz[0]:.14e}\n\n")
             phi_deg, rows = closed_in_phi(far)
             blocks.write(

@@ -154,10 +154,12 @@ def write_decibel_csv(
                 for name, values in zip(_PAIRS[components], pair_of(far, components), strict=True):
                     columns[f"{name}_{unit}"] = level_db(values[0], zero_db_v)
                     columns[f"{name}_phase_deg"] = np.angle(values[0], deg=True)
+            constants = {last: zero_db_v if level == "relative" else pattern.power_w[level][0]}
+            if pattern.radius_m is not None:
+                constants["radius_m"] = pattern.radius_m
             if not index:
-                file.write(",".join([*_PLACE, *columns, last]) + "\n")
-            reference = zero_db_v if level == "relative" else pattern.power_w[level][0]
-            cells = ",%.6f" * len(columns) + f",{reference:.9g}"
+                file.write(",".join([*_PLACE, *columns, *constants]) + "\n")
+            cells = ",%.6f" * len(columns) + "".join(f",{each:.9g}" for each in constants.values())
             _write_rows(file, far, np.stack([*columns.values()], axis=-1), cells)
 
 

@@ -195,7 +195,7 @@ def _sorted(sheet: Sheet, edges: list[RealArray], values: RealArray) -> tuple[Re
         row = int(clash.argmax())
         raise InputError(
             f"{sheet.path}: lines {sheet.line[first[group[row]]]} and {sheet.line[row]} give "
-            f"different values at {format_frequency(frequency_hz[group[row]], 10)}. Remove one."
+            f"different values at {format_frequency(float(edges[0][row]), 10)}. Remove one."
         )
     return frequency_hz, values[first]
 

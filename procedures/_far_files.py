@@ -6,15 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from ..formats import write_sph
-from ..formats._cut import Components
+from ..formats._components import Components
 from ..formats._detect import output_format
+from ..formats._pattern import Level, Pattern
 from ..formats._text import writing
-from ..model import InputError, SphericalGrid, wavenumber
+from ..model import InputError, SphericalField, SphericalGrid, wavenumber
 from ..model._arrays import RealArray
 from ..model._errors import warn
 from ..processing import Expansion, TransformSettings, directivity, valid_theta_deg
 from ..processing._figures import decibels
 from ..processing._ground import AZIMUTH_CUT_DEG
+from ._gain_basis import GainBasis
 from ._measurement import Measurement, parts
 from ._pattern_files import require_components, require_no_input, require_output, write_fields
 
@@ -26,7 +28,7 @@ def require_free_space(settings: TransformSettings) -> None:
     if settings.ground:
         raise InputError(
             "A ground cannot be combined with a .sph file, whose spherical waves describe free "
-            "space. Write .csv or .cut, or leave the ground out."
+            "space. Write .csv, .cut or .ffe, or leave the ground out."
         )
 
 
@@ -37,7 +39,7 @@ def write_far_field(
     step_deg: float | None = None,
     components: Components = "theta-phi",
 ) -> None:
-    """Transform into a .csv, .cut or .sph file. The default step is that of `default_grid`."""
+    """Transform into a pattern file of any format. The default step is that of `default_grid`."""
     require_output(out := Path(out), *measurement._inputs)
     require_components(out, components)
     grid = measurement.default_grid if step_deg is None else SphericalGrid.regular(step_deg)
@@ -45,12 +47,31 @@ def write_far_field(
         require_free_space(measurement.settings)
         write_sph(out, (part.full_size_waves for part in measurement.expansions()))
         return
-    fields = (
-        expansion.select(part).far_field(grid)
-        for expansion in measurement.expansions()
-        for part in parts(len(expansion.waves.frequency_hz), grid)
-    )
-    write_fields(out, fields, components)
+    write_fields(out, far_patterns(measurement, grid), components)
+
+
+def gain_powers_w(gain: GainBasis | None) -> dict[Level, RealArray]:
+    """With gain, fields are for 1 W incident."""
+    if gain is None:
+        return {}
+    power_w: dict[Level, RealArray] = {"realised-gain": np.ones(len(gain.frequency_hz))}
+    if gain.accepted is not None:
+        power_w["gain"] = gain.accepted
+    return power_w
+
+
+def far_patterns(
+    measurement: Measurement, grid: SphericalGrid
+) -> Iterator[Pattern[SphericalField]]:
+    """The parts of the sweep, each with the powers that turn it into directivity and gain."""
+    gains, rows = gain_powers_w(measurement._gain), slice(0)
+    for expansion in measurement.expansions():
+        for part in map(expansion.select, parts(len(expansion.waves.frequency_hz), grid)):
+            rows = slice(rows.stop, rows.stop + len(part.waves.frequency_hz))
+            power_w: dict[Level, RealArray] = {level: w[rows] for level, w in gains.items()}
+            if (part.waves.radiated_power_w > 0).all():
+                power_w["directivity"] = part.waves.radiated_power_w
+            yield Pattern(part.far_field(grid), power_w, next(iter(power_w), None))
 
 
 def cut_grid(settings: TransformSettings, theta_deg: Sequence[float]) -> SphericalGrid:

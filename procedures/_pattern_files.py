@@ -73,14 +73,14 @@ def convert(
     frequency_hz: Sequence[float] | None = None,
     components: Components = "theta-phi",
     request: str | None = None,
-    own_frame: bool = False,
+    global_frame: bool = False,
 ) -> None:
     """Rewrite a pattern in the format of `out`, or export a run's calibrated near field.
 
     step_deg: picks samples, or else resamples through spherical waves. For .sph it defaults to 1°.
     frequency_hz: labels the patterns of a file that states no frequency.
     request: one of those in a FEKO file.
-    own_frame: leave a CST or FEKO pattern in its own frame, instead of its model's global one.
+    global_frame: move a CST or FEKO pattern from its own frame into its model's global one.
     """
     source, out = Path(source), Path(out)
     require_output(out, source)
@@ -101,7 +101,7 @@ def convert(
         source,
         frequency_hz=frequency_hz,
         request=request,
-        own_frame=own_frame,
+        global_frame=global_frame,
         keep_near=output_format(out) == "csv",
     )
     values = with_phase(source, pattern).values

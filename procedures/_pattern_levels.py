@@ -56,6 +56,8 @@ def rows_at(path: Path, known_hz: RealArray, frequency_hz: float) -> IntArray:
 
 def at_level(path: Path, pattern: AnyPattern, level: Level | None) -> AnyPattern:
     """By default the level that the file lists, else directivity, else relative."""
+    if pattern.radius_m is not None and level not in (None, "relative"):
+        raise InputError(f"{path} holds a near field, which has no {level}. Leave --level out.")
     if level is None and pattern.level is None:
         values = pattern.values
         is_whole = isinstance(values, SphericalWaves) or covers_sphere(values.grid)

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
-from rangekit.app import export_pattern, main
+from rangekit.app import _pictures, export_pattern, main
 from rangekit.formats import read_near_field, read_pattern, write_field_csv
 from rangekit.model import Dipoles, InputError, RangekitWarning, SphericalGrid
 from rangekit.model._grid import unit_vectors
@@ -115,17 +116,17 @@ def test_old_layouts_without_a_list_of_frequencies(saved):
         ("ffe", (0.1, 0, -0.2), AXES),
     ],
 )
-def test_a_frame_of_its_own_is_moved_into_the_model_s(saved, kind, origin, axes):
+def test_a_frame_of_its_own_is_kept_or_moved_into_the_model_s(saved, kind, origin, axes):
     names = {"Origin": origin, "U-Vector": 2 * axes[:, 0], "V-Vector": axes[:, 1]}
     keys = "".join(f"#{name}: {tuple(map(float, vector))}\n" for name, vector in names.items())
     path = saved(f"far.{kind}", ffe(keys=keys) if kind == "ffe" else ffs(ANTENNA, origin, axes))
-    with pytest.warns(RangekitWarning, match="moved into the model's global frame"):
-        convert(path, "global.csv", step_deg=15)
+    convert(path, "global.csv", step_deg=15, global_frame=True)
     placed = Dipoles(
         [1e9, 1.5e9], ANTENNA.position_m @ axes.T + origin, ANTENNA.moment_a_m @ axes.T
     )
     assert worst_error_db(placed.far_field(SPHERE), read_pattern("global.csv")) < -140
-    convert(path, "own.csv", own_frame=True)
+    with pytest.warns(RangekitWarning, match="Results are in that frame"):
+        convert(path, "own.csv")
     assert worst_error_db(FAR, read_pattern("own.csv")) < -170
 
 
@@ -198,6 +199,24 @@ def test_a_near_field_knows_its_radius(saved):
     assert worst_error_db(far, read_pattern("far.ffs")) < -140
 
 
+def test_a_cut_through_a_near_field_is_exported_as_such(saved):
+    rows = text(np.insert(samples(ANTENNA, 0, [90], range(91), 0.5), 0, 0.5, axis=1))
+    path = saved("cut.efe", f'#Frequency: 1E+009\n# "Radius" {FIELD}\n{rows}')
+    with pytest.warns(RangekitWarning, match="used as it stands"):
+        export_pattern(path, "cut.csv")
+    found, exact = read_near_field("cut.csv"), read_near_field(path)
+    np.testing.assert_allclose(
+        [found.e_phi[0], found.radius_m], [*exact.e_phi, exact.radius_m], 1e-6
+    )
+    with pytest.warns(RangekitWarning), pytest.raises(InputError, match="has no directivity"):
+        export_pattern(path, "cut.png", level="directivity")
+
+
+def test_realised_gain_may_be_named_by_the_result_type_alone(saved):
+    export_pattern(saved("far.ffe", ffe().replace("Type: Gain", "Type: Realised Gain")), "far.csv")
+    assert ",realised_gain_dbi," in Path("far.csv").read_text()
+
+
 @pytest.mark.parametrize(("kind", "offset_db"), [("ffs", 0), ("ffe", 0), ("ffs", -3), ("ffs", -6)])
 def test_written_files_keep_the_field_and_its_level(saved, kind, offset_db):
     convert(saved("in.ffs", ffs()), f"out.{kind}")
@@ -208,6 +227,13 @@ def test_written_files_keep_the_field_and_its_level(saved, kind, offset_db):
     expected = 10 * np.log10(exact.ravel() * 2 ** (offset_db / 3))
     np.testing.assert_allclose(table[f"{level.replace('-', '_')}_dbi"], expected, atol=1e-4)
     assert worst_error_db(FAR, read_pattern("out.csv")) < -130
+
+
+def test_gain_is_not_written_as_realised_gain(saved):
+    convert(saved("gain.ffe", ffe()), "gain.ffs")
+    export_pattern("gain.ffs", "gain.csv", level="gain")
+    with pytest.raises(InputError, match="does not give the power that realised-gain"):
+        export_pattern("gain.ffs", "realised.csv", level="realised-gain")
 
 
 def test_a_level_is_never_made_up(saved):
@@ -227,6 +253,12 @@ def test_pictures_say_their_level(saved, options):
     with pytest.raises(SystemExit, match="0"):
         main(["export", str(saved("$a_$.ffe", ffe())), "far.svg", options])
     assert "Gain (dBi)" in Path("far.svg").read_text(encoding="utf-8")
+
+
+def test_a_map_leaves_missing_directions_blank():
+    far, figure = ANTENNA.far_field(SphericalGrid([0, 10, 20], [0, 10, 340, 350])), Figure()
+    _pictures._map(figure, far.grid, far.magnitude[0], "")
+    assert figure.axes[0].collections[0].get_array().mask[0].tolist() == [0, 0, 1, 1, 0, 0]
 
 
 def test_a_png(saved):
