@@ -46,7 +46,7 @@ Length = Annotated[Coordinate, Field(gt=0)]
 Point = Annotated[list[Coordinate], Field(min_length=3, max_length=3)]
 Angle = Annotated[float, BeforeValidator(partial(parse_quantity, kind="angle"))]
 Duration = Annotated[float, BeforeValidator(partial(parse_quantity, kind="time")), Field(ge=0)]
-Power = Annotated[float, BeforeValidator(partial(parse_quantity, kind="power"))]
+Power = Annotated[float, BeforeValidator(partial(parse_quantity, kind="power")), Field(le=300)]
 Level = Annotated[float, BeforeValidator(partial(parse_quantity, kind="ratio"))]
 Decibels = Annotated[Level, Field(ge=0)]
 

@@ -133,6 +133,22 @@ def test_symbols_in_any_code_page(saved, page):
     assert read_table(saved("Phi (°)\n1.25", page), ["phi_deg"])["phi_deg"] == [1.25]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(("delimiter", "point"), [",.", ";,", "\t.", "\t,"])
+def test_every_kind_as_a_spreadsheet_saves_it(saved, encoding, delimiter, point):
+    rows = "\r\n30,12.5\r\n,\r\n\r\n1250.5,20\r\n".replace(",", delimiter).replace(".", point)
+    for kind, heading in {
+        "antenna_factor": "ANTENNA FACTOR [DB/M]",
+        "h_probe_factor": "probe factor (dB(S/m))",
+        "loss": "Dämpfung (dB)",
+        "gain": "GAIN (DBI)",
+        "limit": "Limit (dBµV/m)",
+        "reading": "level / dBµV",
+    }.items():
+        path = saved(f"Serial 12, at 23 °C\r\n\r\nFREQ (MHZ){delimiter}{heading}{rows}", encoding)
+        assert read_frequency_table(path, kind).at([30e6, 1250.5e6]).tolist() == [12.5, 20]
+
+
 def test_a_limit_has_slopes_steps_and_gaps(saved):
     text = "MHz,Limit (dBuV)\n0.15,66\n0.5,56\n5,56\n5,60\n30,60\n30,\n40,50\n50,50"
     limit = FrequencyTable.from_arrays(
