@@ -1,4 +1,4 @@
-"""A pattern file as every job needs it: checked, in its model's frame, and as a far field."""
+"""A pattern file as every job needs it: checked, and as a far field."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,29 +29,32 @@ def load_pattern(
     *,
     frequency_hz: Sequence[float] | None = None,
     request: str | None = None,
-    own_frame: bool = False,
+    global_frame: bool = False,
     keep_near: bool = False,
+    keep_partial_near: bool = False,
 ) -> AnyPattern:
-    """A near field that states its radius becomes a far field, unless `keep_near`."""
+    """A near field that states its radius becomes a far field, unless it is to be kept."""
     if is_hdf5(path):
         raise InputError(f"{path} is a run. Get its far field with `rangekit transform` first.")
     pattern = open_pattern(path, frequency_hz, request)
     if pattern.radius_m is not None:
         near = f"{path} holds a near field at a radius of {pattern.radius_m:g} m."
-        if keep_near:
+        is_whole = isinstance(pattern.values, SphericalField) and covers_sphere(pattern.values.grid)
+        if keep_near or (keep_partial_near and not is_whole):
             frame = "" if pattern.frame.is_global else f", in its own frame with {pattern.frame}"
             warn(f"{near} It is used as it stands{frame}; `rangekit transform` gives a far field.")
             return pattern
         pattern = _radiated(path, pattern, pattern.radius_m)
         warn(f"{near} It was transformed to the far field, as read by an ideal probe.")
-    if own_frame or pattern.frame.is_global:
-        return replace(pattern, frame=Frame())
-    placed = _placed(path, pattern)
+    if pattern.frame.is_global:
+        return pattern
+    if global_frame:
+        return replace(pattern, values=_placed(path, pattern), frame=Frame())
     warn(
-        f"{path} has a frame of its own, with {pattern.frame}. The pattern was moved into the "
-        "model's global frame; `rangekit convert --own-frame` leaves it in its own."
+        f"{path} has a frame of its own, with {pattern.frame}. Results are in that frame; "
+        "`rangekit convert --global-frame` moves the pattern into its model's."
     )
-    return replace(pattern, values=placed, frame=Frame())
+    return replace(pattern, frame=Frame())
 
 
 def load_antenna(path: Path) -> SphericalWaves:
@@ -86,7 +89,7 @@ def _placed(path: Path, pattern: AnyPattern) -> SphericalField | SphericalWaves:
         elif not can_resample:
             raise InputError(
                 f"{path} has a frame of its own, with {frame}, and only a whole sphere with phase "
-                "can be turned. Give --own-frame to `rangekit convert` or `export`."
+                "can be turned. Leave --global-frame out."
             )
     waves = as_waves(path, values)
     if frame.is_turned:

@@ -101,7 +101,7 @@ def transfer_from_text(text: str, source: Path | str) -> TransferFunctions:
             noise=stored["noise"],
             is_simulated=bool(stored["is_simulated"]),
         )
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{source} gives no transfer functions: {reason}. {remedy}") from None
 
