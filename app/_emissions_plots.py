@@ -108,10 +108,7 @@ def direct_plot(direct: DirectMeasurement) -> go.Figure:
 
 def transfer_plot(transfer: TransferFunctions) -> go.Figure:
     plot, frequency_hz = _Spectra("dB(V per A·m)"), transfer.frequency_hz
-    level, noise = (
-        micro_db(np.sqrt((abs(part) ** 2).mean(axis=(2, 3)))) - 120
-        for part in (transfer.values, transfer.noise)
-    )
+    level, noise = (micro_db(part) - 120 for part in transfer.rms())
     for axis, (name, colour) in enumerate(zip("xyz", COLOURS[1:], strict=False)):
         plot.add(f"T{name}", frequency_hz, level[..., axis], **_lines(colour))
         plot.add(f"T{name} noise", frequency_hz, noise[..., axis], **_lines(colour, "dot", 1))
@@ -185,7 +182,8 @@ def cause_map(emissions: Emissions, index: int) -> go.Figure:
     titles = [name.capitalize() for name in POLARISATIONS]
     figure = make_subplots(1, 2, subplot_titles=titles, shared_yaxes=True, horizontal_spacing=0.03)
     for polarisation in (0, 1):
-        share = np.bincount(which, emissions.prediction.shares(index, polarisation))
+        share = np.zeros(len(places))
+        np.add.at(share, which, emissions.prediction.shares(index, polarisation))
         size = 3 + 25 * np.sqrt(abs(share) / max(abs(share).max(), 1e-9))
         for name, colour, sign in (
             ("Adds", COLOURS[2], share >= 0),

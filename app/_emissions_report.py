@@ -65,7 +65,7 @@ def _scan(page: Page, run: Run, result: object, progress: Progress | None) -> No
 
 
 def _maps(page: Page, field: MagneticScan | MagnitudeMap, *, is_subtracted: bool) -> None:
-    largest = np.nan_to_num(abs(field.field_a_m)).max(axis=1)
+    largest = np.nan_to_num(np.abs(field.field_a_m)).max(axis=1)
     if not largest.any():
         page.paragraph("No field has been measured that could be shown.")
         return

@@ -70,7 +70,8 @@ class BoardScan:
             receiver = spectrum and AnalyzerReceiver(instruments.devices["analyzer"], spectrum)
             bench = instruments.bench(receiver)
             guard = GuardedPositioner(bench.positioner, bench.axes, self.lowest_m)
-            yield (AnalyzerBench if spectrum else Bench)(**vars(bench) | {"positioner": guard})
+            bench = replace(bench, positioner=guard)
+            yield AnalyzerBench(**vars(bench)) if spectrum else bench
 
 
 class Inputs:

@@ -82,7 +82,7 @@ def scanner_simulators(
     def running(frequency_hz: RealArray, time_s: RealArray) -> ComplexArray:
         return scene.running(frequency_hz, time_s) / 10 ** (found["vna"].receiver.power_dbm / 20)
 
-    found = _others(station, world) | _analyzer(station, world, scene.signals)
+    found: dict[str, Any] = _others(station, world) | _analyzer(station, world, scene.signals)
     if station.vna:
         found["vna"] = _vna(station, world, running if state == "running" else scene.driven)
     return found | {"positioner": positioner}

@@ -97,7 +97,7 @@ def _noise(reading: ComplexArray) -> RealArray:
     """RMS over neighbouring frequencies, since one sample of noise says little."""
     from scipy.ndimage import uniform_filter1d
 
-    power = uniform_filter1d((abs(reading) ** 2).mean(axis=0), _NOISE_NEIGHBOURS)
+    power = uniform_filter1d((np.abs(reading) ** 2).mean(axis=0), _NOISE_NEIGHBOURS)
     return np.sqrt(np.maximum(power, 0))
 
 
@@ -107,7 +107,7 @@ def judge_reading(
     if step.name == NOISE:
         return None
     reading, noise = readings[step.name], _noise(readings[NOISE])
-    clear = abs(reading) > 10 ** (NEAR_NOISE_DB / 20) * noise
+    clear = np.abs(reading) > 10 ** (NEAR_NOISE_DB / 20) * noise
     # A horizontal antenna may truly hear almost nothing.
     if step.setup["receiver"] != "horizontal" and (lost := clear.mean(axis=1) < 0.2).any():
         return Problem(

@@ -108,7 +108,7 @@ def _solve(
     by the marginal likelihood (MacKay's evidence), so that no noise level need be given.
     """
     from scipy.linalg import eigh
-    from scipy.linalg.blas import zherk
+    from scipy.linalg.blas import zherk  # pyright: ignore[reportAttributeAccessIssue]
 
     if not (total := np.vdot(field, field).real):
         return np.zeros(matrix.shape[1], complex), np.zeros_like(chance), 0.0, _WEIGHTS[-1]
@@ -123,7 +123,7 @@ def _solve(
     solution = vectors @ (projection / damped)
     errors = (chance * np.sqrt(misfit[best] / len(field) / damped)) @ vectors.T
     residual = float(np.linalg.norm(field - matrix @ solution) / np.sqrt(total))
-    return solution, errors, 20 * np.log10(max(residual, 1e-10)), _WEIGHTS[best]
+    return solution, errors, 20 * np.log10(max(residual, 1e-10)), float(_WEIGHTS[best])
 
 
 def require_fittable(points_m: RealArray, sources: Sources) -> None:

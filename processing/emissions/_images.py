@@ -30,9 +30,9 @@ class MagneticCoupling:
         phase = self._distance * np.float32(wavenumber(frequency_hz))
         cos, sin = np.cos(phase), np.sin(phase)
         parts = np.empty((2, *self._static.shape[1:]), np.float32)
-        for part, retarded in zip(parts, (cos + phase * sin, phase * cos - sin), strict=True):
-            np.multiply(self._static[0], retarded[0], out=part)
-            part += self._static[1] * retarded[1]
+        for part, retarded in enumerate((cos + phase * sin, phase * cos - sin)):
+            np.multiply(self._static[0], retarded[0], out=parts[part])
+            parts[part] += self._static[1] * retarded[1]
         return parts
 
     def field(self, frequency_hz: float, moment_a_m: ComplexArray) -> ComplexArray:

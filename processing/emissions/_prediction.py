@@ -34,7 +34,7 @@ class Prediction:
     def is_doubtful(self) -> BoolArray:
         """Where the voltage is under 10 dB above those two errors, or the model fits poorly."""
         error_v = np.hypot(self.noise_v, self.transfer_error_v)
-        is_weak = abs(self.voltage_v) <= 10 ** (NEAR_NOISE_DB / 20) * error_v
+        is_weak = np.abs(self.voltage_v) <= 10 ** (NEAR_NOISE_DB / 20) * error_v
         return is_weak | (self.model.residual_db > POOR_FIT_DB)[:, None]
 
     def shares(self, index: int, polarisation: int) -> RealArray:

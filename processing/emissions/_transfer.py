@@ -74,8 +74,13 @@ class TransferFunctions:
     @property
     def near_noise(self) -> BoolArray:
         """Of shape (frequency, polarisation, dipole axis): under 10 dB above it, over the grid."""
-        signal, noise = ((abs(part) ** 2).mean(axis=(2, 3)) for part in (self.values, self.noise))
-        return signal < 10 ** (NEAR_NOISE_DB / 10) * noise
+        signal, noise = self.rms()
+        return signal < 10 ** (NEAR_NOISE_DB / 20) * noise
+
+    def rms(self) -> tuple[RealArray, RealArray]:
+        """Of the values and the noise over the grid, as (frequency, polarisation, dipole axis)."""
+        signal, noise = ((np.abs(a) ** 2).mean(axis=(2, 3)) for a in (self.values, self.noise))
+        return np.sqrt(signal), np.sqrt(noise)
 
     def at(self, position_m: RealArray, direction: RealArray) -> ComplexArray:
         """For dipoles (dipole, 3), of shape (frequency, polarisation, dipole)."""
@@ -217,7 +222,8 @@ def transfer_functions(
     unit = radiators.dipole_field(frequency_hz), radiators.monopole_field(frequency_hz)
     moment = (field / np.column_stack([unit[0], *unit]))[:, None, None, None]
     values = voltage_v / moment
-    doubt = (np.reshape(field_noise_a_m, (-1, 1)) / abs(field))[:, None, None, None]
+    noise = np.reshape(noise_v, (-1, 1, 1, 1, 1)) / np.abs(moment)
+    doubt = (np.reshape(field_noise_a_m, (-1, 1)) / np.abs(field))[:, None, None, None]
     measured = TransferFunctions(
         frequency_hz=frequency_hz,
         x_m=x_m,
@@ -225,7 +231,7 @@ def transfer_functions(
         height_m=radiators.dipole_height_m,
         antenna_m=antenna_m,
         values=values,
-        noise=np.hypot(np.reshape(noise_v, (-1, 1, 1, 1, 1)) / abs(moment), abs(values) * doubt),
+        noise=np.hypot(noise, np.abs(values) * doubt),
     )
     return replace(measured, values=measured.values - _feeds(measured, radiators))
 
