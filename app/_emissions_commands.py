@@ -17,6 +17,7 @@ emissions = Typer(
 
 _Loss = Annotated[str | None, Option(metavar="CSV", help='A table, or one figure such as "2 dB".')]
 _Limit = Annotated[Path | None, Option(metavar="CSV", help="Your limit line, in dBµV/m.")]
+_Conjugate = Annotated[bool, Option("--conjugate", help="The readings are for exp(-iwt).")]
 _Out = Annotated[Path, Option(metavar="OUT.csv")]
 
 
@@ -45,6 +46,7 @@ def predict(
         Path | None, Option(metavar="FILE", help="A direct measurement: a run, or a table.")
     ] = None,
     report: Annotated[Path | None, Option(metavar="REPORT.html")] = None,
+    conjugate: _Conjugate = False,
 ) -> None:
     """Fit dipoles to a scan, and predict the chamber's result. A run supplies what is not given."""
     from ..procedures.emissions import predict_emissions
@@ -57,6 +59,8 @@ def predict(
     )
     if report:
         require_page(report)
+        if report.resolve() == out.resolve():
+            raise InputError(f"--out and --report are both {out}. Give each its own name.")
     with SolverProgress() as progress:
         result = predict_emissions(
             scan,
@@ -67,6 +71,7 @@ def predict(
             preamplifier_gain=preamplifier_gain,
             limit=limit,
             direct=direct,
+            conjugate=conjugate,
             progress=progress,
         )
     result.write_csv(out)
@@ -82,12 +87,15 @@ def transfer(
     folder: Annotated[Path, Argument(metavar="DIR", help="A Touchstone file for each step.")],
     probe_factor: Annotated[Path, Option(metavar="CSV")],
     out: Annotated[Path, Option(metavar="OUT.json")],
+    conjugate: _Conjugate = False,
 ) -> None:
     """Make a chamber's transfer functions from Touchstone files."""
     from ..procedures.emissions import transfer_from_touchstone, write_transfer_functions
     from ..procedures.emissions._transfer import noise_summary
 
-    functions = transfer_from_touchstone(procedure, folder, probe_factor=probe_factor)
+    functions = transfer_from_touchstone(
+        procedure, folder, probe_factor=probe_factor, conjugate=conjugate
+    )
     write_transfer_functions(out, functions)
     print_rows(noise_summary(functions))
 

@@ -88,7 +88,7 @@ def _prediction(page: Page, emissions: Emissions) -> None:
     model, scan = emissions.prediction.model, emissions.scan
     if emissions.transfer.is_simulated:
         page.paragraph("The chamber is a simulated one.", "notice")
-    for doubt in emissions.doubts:
+    for doubt in (*emissions.prediction.doubts, *emissions.doubts):
         page.paragraph(doubt, "warning")
     page.table(emissions.summary().items())
     page.heading("Field strength")
@@ -102,8 +102,7 @@ def _prediction(page: Page, emissions: Emissions) -> None:
         "A source's share is its part of the voltage that is in phase with the whole. Shares sum "
         "to 100%, and a negative one cancels others."
     )
-    rows = [[*row, _causes(emissions, index, p)] for index, p, row in _peak_rows(emissions)]
-    page.table(rows, [*_PEAK_HEADER, "Sources"])
+    page.table(_cause_rows(emissions), [*_PEAK_HEADER, "Source", "Share"])
     page.heading("Voltage at the receiver")
     page.paragraph(
         "Through the transfer functions, and without them: for an infinite ground plane with no "
@@ -131,12 +130,17 @@ def _prediction(page: Page, emissions: Emissions) -> None:
     _transfer(page, emissions.transfer)
 
 
-def _causes(emissions: Emissions, index: int, polarisation: int) -> str:
-    shares = emissions.prediction.causes(index, polarisation)
-    main = sorted(shares, key=lambda name: -abs(shares[name]))[:_MOST_CAUSES]
-    listed = [name for name in main if name == main[0] or abs(shares[name]) >= _LEAST_SHARE]
-    doubt = "Doubtful. " * bool(emissions.prediction.is_doubtful[index, polarisation])
-    return doubt + "; ".join(f"{shares[name]:.0%} {name}" for name in listed)
+def _cause_rows(emissions: Emissions) -> Iterator[list[str]]:
+    """A row for each peak's main source, and further rows for its others."""
+    is_doubtful = emissions.prediction.is_doubtful
+    for index, polarisation, row in _peak_rows(emissions):
+        shares = emissions.prediction.causes(index, polarisation)
+        main, *others = sorted(shares, key=lambda name: -abs(shares[name]))[:_MOST_CAUSES]
+        row[0] += ", doubtful" * bool(is_doubtful[index, polarisation])
+        yield [*row, main, f"{shares[main]:.0%}"]
+        for name in others:
+            if abs(shares[name]) >= _LEAST_SHARE:
+                yield [*[""] * len(row), name, f"{shares[name]:.0%}"]
 
 
 def _peak_rows(levels: Levels) -> Iterator[tuple[int, int, list[str]]]:

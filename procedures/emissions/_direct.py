@@ -10,7 +10,7 @@ import numpy as np
 
 from ...acquisition import Problem, Step, StepRun, open_run
 from ...acquisition._step import Arrays
-from ...model import SignalSource, Spectrum, SpectrumAnalyzer, Tone
+from ...model import InputError, SignalSource, Spectrum, SpectrumAnalyzer, Tone
 from ...model._errors import warn
 from ...model._files import is_hdf5
 from ...processing.emissions import Factors
@@ -23,10 +23,10 @@ from ._guided import ChamberWork, finished, guided_kind, was_simulated
 from ._results import DirectMeasurement
 from ._settings import DirectSettings
 from ._station import EmissionsStation
-from ._tables import chamber_tables, factors_of, read_one, stored_tables, tables_as_arrays
+from ._tables import chamber_tables, factors_of, read_pair, stored_tables, tables_as_arrays
 
-# Of a table of readings, the share of its frequency for which each can stand.
-_WIDEST_REACH = 0.005
+# A shorter table of readings is a list of lines, each of which stands for little but itself.
+_POINTS_OF_A_SWEEP, _LINE_WIDTH = 400, 0.005
 
 
 def _ambient(polarisation: str) -> str:
@@ -158,16 +158,30 @@ def read_direct(path: Path, factors: tuple[Factors, Factors]) -> DirectMeasureme
     """A run, or a table of readings with the columns Vertical and Horizontal, to compare with."""
     if is_hdf5(path):
         return replace(direct_of_run(open_run(path)), factors=factors)
-    vertical, horizontal = (read_one("direct", path, Path(), name) for name in POLARISATIONS)
+    vertical, horizontal = read_pair("direct", path, Path())
+    if vertical is horizontal:
+        raise InputError(
+            f"{path} needs two columns of readings. Head them Vertical and Horizontal."
+        )
     frequency_hz = vertical.frequency_hz
-    step_hz = np.diff(frequency_hz).min(initial=np.inf)
+    reach_hz = 0.51 * np.diff(frequency_hz).min(initial=np.inf)
+    if len(frequency_hz) < _POINTS_OF_A_SWEEP:
+        reach_hz = min(reach_hz, _LINE_WIDTH * frequency_hz[0])
     return DirectMeasurement(
         frequency_hz=frequency_hz,
         voltage_dbuv=np.column_stack([vertical.values_db, horizontal.at(frequency_hz)]),
         noise_dbuv=np.full((len(frequency_hz), 2), np.nan),
         factors=factors,
-        reach_hz=float(min(0.51 * step_hz, _WIDEST_REACH * frequency_hz[-1])),
+        reach_hz=float(reach_hz),
     )
+
+
+def require_same_drive(direct: DirectMeasurement, name: object, drive_dbm: float | None) -> None:
+    if direct.drive_dbm not in (None, drive_dbm):
+        raise InputError(
+            f"{name} was measured with a generator at {direct.drive_dbm:g} dBm, so its levels "
+            "would not compare. Scan with board.drive set to that."
+        )
 
 
 KIND = guided_kind(DirectWork)

@@ -22,7 +22,7 @@ from .._connection import Session, connect
 from .._job import Job
 from .._kinds import SETUP
 from .._link import SIMULATED
-from ._direct import read_direct
+from ._direct import read_direct, require_same_drive
 from ._guided import was_simulated
 from ._on_the_spot import simulated_direct, simulated_reference, simulated_transfer
 from ._record import Recipe, complete_scan, field_of_run
@@ -97,7 +97,7 @@ class Inputs:
             direct = simulated_direct(*known, self._settings.board.drive_dbm)
             self.recipe = replace(self.recipe, direct=direct)
 
-    def record(self) -> dict[str, Any]:
+    def record(self, start_height_m: float) -> dict[str, Any]:
         """The run's `documents` and `inputs`."""
         settings, vna = self._settings, self._station.vna
         setup, documents, inputs = self.recipe.stored()
@@ -107,6 +107,8 @@ class Inputs:
             "has_phase": bool(settings.sweep),
             "conjugate": bool(settings.sweep and vna and vna.conjugate),
             "board_off": settings.board.off,
+            "drive_dbm": settings.board.drive_dbm,
+            "start_height_m": start_height_m,
             "spectrum": settings.spectrum and settings.spectrum.model_dump(),
         }
         inputs["field_per_reading"] = self._field_per_reading
@@ -155,7 +157,8 @@ class Inputs:
                 f"The model has a current {1e3 * top_m:.4g} mm high, above board.height, so the "
                 "clearance would not protect it. Correct one of them."
             )
-        require_fittable(self._scan.plan.targets[:, :3], sources)
+        for doubt in require_fittable(self._scan.plan.targets[:, :3], sources):
+            warn(doubt)
         return sources
 
     def _recipe(self) -> Recipe:
@@ -173,11 +176,7 @@ class Inputs:
         if chamber.direct and self._is_a_file("chamber.direct", chamber.direct, "direct.toml"):
             direct = read_direct(folder / chamber.direct, factors_of(tables))
             self._require_real(chamber.direct, direct.is_simulated)
-            if direct.drive_dbm not in (None, self._settings.board.drive_dbm):
-                raise InputError(
-                    f"{chamber.direct} was measured with a generator at {direct.drive_dbm:g} dBm, "
-                    "so its levels would not compare. Set board.drive to that."
-                )
+            require_same_drive(direct, chamber.direct, self._settings.board.drive_dbm)
         return Recipe(model=self._settings.model, transfer=transfer, tables=tables, direct=direct)
 
     def _background(self) -> MagnitudeMap | None:

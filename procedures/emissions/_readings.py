@@ -5,7 +5,7 @@ from pathlib import Path
 from ...model import InputError
 from ...model._arrays import RealArray
 from ...processing.emissions import Factors
-from ._tables import read_one, read_pair
+from ._tables import read_pair
 
 
 def field_strength(
@@ -30,13 +30,11 @@ def field_strength(
         "preamplifier_gain": preamplifier_gain,
         "limit": limit,
     }
-    tables = {
-        key: read_pair(key, file, Path())[polarisation == "horizontal"]
-        if polarisation
-        else read_one(key, file, Path())
-        for key, file in files.items()
-        if file
-    }
+    pairs = {key: read_pair(key, file, Path()) for key, file in files.items() if file}
+    for vertical, horizontal in pairs.values():
+        if vertical is not horizontal and not polarisation:
+            raise InputError(f"{vertical.source} has both polarisations. Give --polarisation.")
+    tables = {key: pair[polarisation == "horizontal"] for key, pair in pairs.items()}
     voltage = tables.pop("direct")
     factors, frequency_hz = Factors(**tables), voltage.frequency_hz
     field_dbuv_m = voltage.values_db + factors.total_db(frequency_hz)

@@ -25,7 +25,7 @@ from ...processing.emissions._fit import NO_PHASE
 from .._drift import drift_in_words, run_drift
 from .._kinds import SETUP
 from .._toml import Section, load_toml
-from ._direct import read_direct
+from ._direct import read_direct, require_same_drive
 from ._files import read_magnetic_scan, transfer_as_text, transfer_from_text
 from ._guided import finished, was_simulated
 from ._results import DirectMeasurement, Emissions
@@ -161,11 +161,13 @@ def predict_emissions(
     preamplifier_gain: Path | str | None = None,
     limit: Path | str | None = None,
     direct: Path | str | None = None,
+    conjugate: bool = False,
     progress: Progress | None = None,
 ) -> Emissions:
     """Predict from a board's run, or a table of its field. What is not given is the run's own.
 
     `model` is any TOML file with a [model] table. The others are as in a procedure's [chamber].
+    With `conjugate`, the scan's phases are negated.
     """
     run = complete_scan(Path(scan)) if is_hdf5(Path(scan)) else None
     field_, own = (
@@ -173,6 +175,8 @@ def predict_emissions(
     )
     if not isinstance(field_, MagneticScan):
         raise InputError(NO_PHASE)
+    if conjugate:
+        field_ = replace(field_, field_a_m=field_.field_a_m.conj())
     files = {
         "antenna_factor": antenna_factor,
         "cable_loss": cable_loss,
@@ -180,14 +184,16 @@ def predict_emissions(
         "limit": limit,
     }
     tables = {**own.tables, **{k: read_pair(k, file, Path()) for k, file in files.items() if file}}
-    can_compare = direct and "antenna_factor" in tables
+    compared = own.direct
+    if direct and "antenna_factor" in tables:
+        compared = read_direct(Path(direct), factors_of(tables))
+        if run:
+            require_same_drive(compared, direct, json.loads(run.documents[SETUP])["drive_dbm"])
     recipe = Recipe(
         model=load_toml(Path(model), _ModelFile)[0].model if model else own.model,
         transfer=read_transfer_functions(transfer) if transfer else own.transfer,
         tables=tables,
-        direct=read_direct(Path(direct), factors_of(tables))
-        if direct and can_compare
-        else own.direct,
+        direct=compared,
     )
     if recipe.transfer and recipe.transfer.is_simulated and not (run and was_simulated(run)):
         warn("The transfer functions are those of a simulated chamber.")

@@ -12,6 +12,7 @@ from ...model._arrays import BoolArray, RealArray
 from ...model._units import at_frequencies, format_frequency
 from ...processing.emissions import Factors, MagneticScan, Prediction, TransferFunctions
 from ...processing.emissions._levels import micro_db, peaks
+from ...processing.emissions._sources import in_millimetres
 from ...processing.emissions._transfer import NEAR_NOISE_DB, POLARISATIONS
 
 CLEAR_DB = 20.0
@@ -158,8 +159,8 @@ class Emissions(Levels):
 
     @property
     def error_dbuv(self) -> RealArray:
-        """The noise, with a rough size for the transfer functions' other errors."""
-        return micro_db(np.hypot(self.prediction.noise_v, self.prediction.transfer_error_v))
+        """The likely error: the noise, with rough sizes for the others."""
+        return micro_db(self.prediction.error_v)
 
     @property
     def ideal_dbuv(self) -> RealArray:
@@ -176,13 +177,23 @@ class Emissions(Levels):
 
     @property
     def doubts(self) -> list[str]:
-        found = self.transfer.doubts(self.prediction.model.sources.position_m)
-        found += [
+        """Beside those of the `prediction`."""
+        found = [
             f"The {name} prediction is doubtful at {bands(self.frequency_hz, flags)}: it is near "
             "the noise or the transfer functions' errors, or the model fits poorly."
             for name, flags in zip(POLARISATIONS, self.prediction.is_doubtful.T, strict=True)
             if flags.any()
         ]
+        if (lacking := self.prediction.lacks_a_via).any():
+            places_m, counts = np.unique(
+                self.prediction.model.stray_m[lacking, :2], axis=0, return_counts=True
+            )
+            found.append(
+                "The scan suggests a vertical current that the model lacks, near "
+                f"{in_millimetres(places_m[counts.argmax()].round(3))} mm, at "
+                f"{bands(self.frequency_hz, lacking)}. Look there for a via or a part to ground, "
+                "and check that the model lines up with the scan."
+            )
         if self.factors[0].limit and np.isnan(self.limit_dbuv_m).all():
             found.append(f"The limit line has no value {at_frequencies(self.frequency_hz)}.")
         return found

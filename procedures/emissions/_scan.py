@@ -1,9 +1,9 @@
 """Checking, running and resuming a board's scan."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ...acquisition import Run
 from ...acquisition._run_creation import require_space, run_size_bytes
@@ -13,7 +13,7 @@ from ...processing._results import Progress
 from ...processing.emissions import MagneticScan, MagnitudeMap
 from ...processing.emissions._fit import NO_PHASE
 from .._job import load_job, stored_job
-from .._kinds import Kind
+from .._kinds import SETUP, Kind
 from .._link import SIMULATED
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
 from .._sitting import Request, Sitting, finish_run, sitting
@@ -21,6 +21,7 @@ from ._files import write_magnetic_scan
 from ._on_the_spot import scratch_run
 from ._preparation import BoardScan, Inputs, ScanJob
 from ._record import Recipe, drift_doubts, field_of_run
+from ._scanner import lift_probe
 from ._settings import ScanSettings
 from ._simulation import station_simulators
 from ._station import EmissionsStation
@@ -69,8 +70,10 @@ def _run(path: Path, out: Path, request: Request) -> Outcome:
 
 def _measure(scan: BoardScan, inputs: Inputs, out: Path, one: Sitting) -> Run:
     with scan.bench(one.request.instruments, one.session) as bench:
-        record: dict[str, Any] = inputs.record() | {"reference_checks": scan.checks}
-        return one.scan(out, scan.plan, scan.sweep, bench, **record)
+        record = inputs.record(start_height_m := bench.position()["z"])
+        run = one.scan(out, scan.plan, scan.sweep, bench, reference_checks=scan.checks, **record)
+        lift_probe(bench, start_height_m)
+    return run
 
 
 def _simulated_background(job: ScanJob) -> MagnitudeMap:
@@ -91,10 +94,13 @@ def _simulated_background(job: ScanJob) -> MagnitudeMap:
 
 def _resume(run: Run, request: Request) -> Outcome:
     scan = BoardScan(stored_job(run, ScanSettings, EmissionsStation, request.station))
+    was_complete = run.is_complete
 
     def go_on(one: Sitting) -> None:
         with scan.bench(request.instruments, one.session) as bench:
             one.resume_scan(run, bench)
+            if not was_complete:
+                lift_probe(bench, json.loads(run.documents[SETUP])["start_height_m"])
 
     finish_run(run, scan.job.station, request, go_on)
     return _outcome(run.path, request.progress)

@@ -2,13 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...acquisition import Bench, ScanPlan
 from ...acquisition._plan import NO_PATH, serpentine
-from ...model import Axis, InputError, LimitError, Positioner, SpectrumAnalyzer, Sweep
+from ...model import (
+    Axis,
+    InputError,
+    InstrumentError,
+    LimitError,
+    Positioner,
+    SpectrumAnalyzer,
+    Sweep,
+)
 from ...model._arrays import ComplexArray
+from ...model._errors import warn
 from ._settings import BoardPlaneSection, ScanSettings, SpectrumSection
 from ._station import ROTATION, EmissionsStation
 
@@ -111,6 +121,20 @@ class GuardedPositioner:
     def stop(self) -> None:
         self._legs = []
         self._inner.stop()
+
+
+def lift_probe(bench: Bench, height_m: float) -> None:
+    """Back to where the scan began, if that is higher. A failure must not hide a finished scan.
+
+    That frees the board. And a controller that is switched off counts from zero wherever z stands,
+    so from a probe left low, the next scan would descend into the board.
+    """
+    try:
+        if height_m > bench.position()["z"] + bench.axes["z"].tolerance:
+            bench.retried(partial(bench.move, {"z": height_m}))
+    except (InstrumentError, LimitError) as error:
+        notes = " ".join(getattr(error, "__notes__", ()))
+        warn(f"The scan is complete, but the probe was not raised from the board. {error} {notes}")
 
 
 class AnalyzerReceiver:

@@ -195,9 +195,13 @@ class RadiatorsSection(Section):
     monopole_point_m: Point = Field(alias="monopole_point")
     dipole_point_m: Point = Field(alias="dipole_point")
 
+    @property
+    def sizes(self) -> Radiators:
+        return Radiators(**self.model_dump())
+
     @model_validator(mode="after")
     def _are_radiators(self) -> Self:
-        Radiators(**self.model_dump())
+        _ = self.sizes
         return self
 
 

@@ -66,6 +66,10 @@ class EmissionsStation(StationBase[EmissionsSimulation]):
     switch: SwitchSection | None = None
     simulation: EmissionsSimulation = EmissionsSimulation.model_validate({})
 
+    @property
+    def must_name_axes_to_home(self) -> bool:
+        return True
+
     def require(self, *tables: str, user: str) -> None:
         for table in tables:
             if getattr(self, table) is None:

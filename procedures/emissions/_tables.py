@@ -1,7 +1,7 @@
 """Factors and limit lines: from files, from the simulator, and back from a run."""
 
+import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,8 @@ import numpy as np
 
 from ...acquisition._step import Arrays
 from ...formats import read_frequency_table
+from ...formats._headings import Heading, words
+from ...formats._sheet import Sheet
 from ...model import FrequencyTable, InputError, parse_quantity
 from ...model._arrays import RealArray
 from ...processing.emissions import Factors
@@ -36,6 +38,11 @@ _SIMULATED: dict[str, Callable[[RealArray], RealArray]] = {
     "preamplifier_gain": lambda hz: np.full(len(hz), _chamber.PREAMPLIFIER_DB),
     "probe.factor": _loop_probe.probe_factor_db,
 }
+_FIGURE = re.compile(r"\s*[-+−]?[\d.,]+\s*(dB)?\s*", re.IGNORECASE)
+_POLARISATION_NAMES = (
+    {"vertical", "vertikal", "vert", "ver", "vpol", "v"},
+    {"horizontal", "horiz", "hor", "hpol", "h"},
+)
 _WHOLE_BAND_HZ = np.geomspace(1e3, 1e11, 321)
 
 
@@ -47,24 +54,44 @@ def require_simulated(key: str, is_simulated: bool, remedy: str) -> None:
 def read_one(
     key: str, value: str | Path, folder: Path, column: str | None = None
 ) -> FrequencyTable:
-    """A loss or a gain may also be one figure, such as "25 dB"."""
-    if key in ("cable_loss", "preamplifier_gain") and str(value).strip().lower().endswith("db"):
-        if (level_db := parse_quantity(value, "ratio")) < 0:
+    if _is_one_figure(key, value):
+        if (level_db := parse_quantity(str(value), "ratio")) < 0:
             raise InputError(f"{key} is {value}. Write a loss or a gain as a positive number.")
-        return FrequencyTable(_WHOLE_BAND_HZ[[0, -1]], np.full(2, level_db), source=str(value))
+        source = f"{level_db:g} dB"
+        return FrequencyTable(_WHOLE_BAND_HZ[[0, -1]], np.full(2, level_db), source=source)
     unit = "dBµV/m" if key == "limit" else None
     return read_frequency_table(folder / value, _KINDS[key], column=column, unit=unit)
 
 
 def read_pair(key: str, value: str | Path, folder: Path) -> Pair:
-    """For each polarisation: the file's columns Vertical and Horizontal, or its only one."""
+    """The file's columns for the two polarisations, or the same table twice."""
     read = partial(read_one, key, value, folder)
+    headings = [] if _is_one_figure(key, value) else _headings(folder / value)
+    vertical, horizontal = (
+        [text for text in headings if names & set(words(text))] for names in _POLARISATION_NAMES
+    )
+    if len(vertical) == len(horizontal) == 1 and vertical != horizontal:
+        return read(vertical[0]), read(horizontal[0])
+    return (table := read()), table
+
+
+def _is_one_figure(key: str, value: str | Path) -> bool:
+    """A loss or a gain may be given as "25 dB"."""
+    return key in ("cable_loss", "preamplifier_gain") and bool(_FIGURE.fullmatch(str(value)))
+
+
+def _headings(path: Path) -> list[str]:
+    """None if the file has no row that names both polarisations."""
+
+    def lacking(headings: list[Heading]) -> list[str]:
+        found = {word for heading in headings for word in words(heading.text)}
+        is_header = headings[2:] and all(names & found for names in _POLARISATION_NAMES)
+        return [] if is_header else ["polarisations"]
+
     try:
-        return (table := read()), table
+        return [heading.text for heading in Sheet(path, lacking, "").headings]
     except InputError:
-        with suppress(InputError):
-            return read("Vertical"), read("Horizontal")
-        raise
+        return []
 
 
 def _simulated(key: str, station: EmissionsStation) -> FrequencyTable:

@@ -17,7 +17,7 @@ from ...model._arrays import ComplexArray, RealArray
 from ...model._errors import warn
 from ...model._files import is_hdf5
 from ...model._modes import is_mixed, mode_ports
-from ...processing.emissions import Radiators, TransferFunctions
+from ...processing.emissions import TransferFunctions
 from ...processing.emissions._levels import SYSTEM_OHM
 from ...processing.emissions._transfer import POLARISATIONS
 from .._connection import Instruments
@@ -52,7 +52,7 @@ class TransferWork(ChamberWork):
 
     def record(self) -> tuple[dict[str, Any], Arrays]:
         frequency_hz, job = np.array(self._settings.sweep.frequency_hz), self.job
-        Radiators(**self._settings.radiators.model_dump()).require_small(frequency_hz[-1])
+        self._settings.radiators.sizes.require_small(frequency_hz[-1])
         if not self._settings.sweep.correction:
             warn(
                 "Without sweep.correction, any difference between the cables of ports 1 and 2 "
@@ -75,7 +75,8 @@ class TransferWork(ChamberWork):
         return {"frequency_hz": np.array(sweep.frequency_hz), "s": values, "conjugate": conjugate}
 
     def judge(self, step: Step, readings: Mapping[str, Arrays]) -> Problem | None:
-        return judge_reading(step, readings[step.name]["frequency_hz"], _transmissions(readings))
+        frequency_hz, radiators = readings[step.name]["frequency_hz"], self._settings.radiators
+        return judge_reading(step, radiators.sizes, frequency_hz, _transmissions(readings))
 
     @staticmethod
     def outcome(run: StepRun) -> Outcome:
@@ -115,11 +116,12 @@ def read_transfer_functions(path: Path | str) -> TransferFunctions:
 
 
 def transfer_from_touchstone(
-    procedure: Path | str, folder: Path | str, *, probe_factor: Path | str
+    procedure: Path | str, folder: Path | str, *, probe_factor: Path | str, conjugate: bool = False
 ) -> TransferFunctions:
     """From a file for each of the procedure's steps, named as in `vertical-dipole-x-1.s3p`.
 
-    The receiver is each file's last port. The monopole's steps may be two-ports.
+    The receiver is each file's last port. The monopole's steps may be two-ports. With `conjugate`,
+    the files are for exp(−iωt).
     """
     settings = load_toml(Path(procedure), TransferSettings)[0]
     found = {step.name: _read_step(Path(folder), step) for step in transfer_steps(settings)}
@@ -127,9 +129,9 @@ def transfer_from_touchstone(
     for name, (own_hz, _) in found.items():
         if own_hz.shape != frequency_hz.shape or not np.allclose(own_hz, frequency_hz, rtol=1e-7):
             raise InputError(f"The step {name} has other frequencies than the first. Repeat it.")
-    readings = {name: reading for name, (_, reading) in found.items()}
+    readings = {name: s.conj() if conjugate else s for name, (_, s) in found.items()}
     for step in transfer_steps(settings):
-        if problem := judge_reading(step, frequency_hz, readings):
+        if problem := judge_reading(step, settings.radiators.sizes, frequency_hz, readings):
             warn(f"{step.name}: {problem.message}")
     factor_db = read_one("probe.factor", probe_factor, Path()).at(frequency_hz)
     return solve_transfer(transfer_setup(settings), frequency_hz, factor_db, readings)

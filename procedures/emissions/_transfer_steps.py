@@ -18,6 +18,7 @@ from ...processing.emissions._transfer import NEAR_NOISE_DB, POLARISATIONS
 from ._settings import TransferSettings
 
 NOISE, MONOPOLE_FIELD, DIPOLE_FIELD = "noise", "monopole-field", "dipole-field"
+_FIELDS = {MONOPOLE_FIELD, DIPOLE_FIELD}
 _RADIATORS = ("dipole-x", "dipole-y", "monopole")
 _NOISE_NEIGHBOURS = 7
 _WORST_BALANCE, _UNCHANGED = 0.3, 0.003
@@ -101,8 +102,18 @@ def _noise(reading: ComplexArray) -> RealArray:
     return np.sqrt(np.maximum(power, 0))
 
 
+def _are_opposed(
+    radiators: Radiators, frequency_hz: RealArray, readings: Mapping[str, ComplexArray]
+) -> bool:
+    """Both are small capacitors, so at low frequencies one wave gives them moments in phase."""
+    monopole = readings[MONOPOLE_FIELD][0] / radiators.monopole_field(frequency_hz)
+    dipole = _wanted(frequency_hz, readings[DIPOLE_FIELD]) / radiators.dipole_field(frequency_hz)
+    lowest = np.angle(dipole * monopole.conj())[: 1 + len(frequency_hz) // 4]
+    return bool(np.cos(lowest).mean() < -0.5)
+
+
 def judge_reading(
-    step: Step, frequency_hz: RealArray, readings: Mapping[str, ComplexArray]
+    step: Step, radiators: Radiators, frequency_hz: RealArray, readings: Mapping[str, ComplexArray]
 ) -> Problem | None:
     if step.name == NOISE:
         return None
@@ -123,6 +134,16 @@ def judge_reading(
                 "connections and the VNA's calibration."
             )
     own = _wanted(frequency_hz, reading)
+    if (
+        step.name in _FIELDS
+        and readings.keys() >= _FIELDS
+        and _are_opposed(radiators, frequency_hz, readings)
+    ):
+        return Problem(
+            "The two radiators' near fields disagree in sign, which would reverse Tx and Ty. "
+            "Face the probe the same way for both, with port 1 on the dipole's +x arm.",
+            earlier=tuple(_FIELDS - {step.name}),
+        )
     for name, other in readings.items():
         if name not in (step.name, NOISE) and other.shape == reading.shape:
             change = np.linalg.norm(own - _wanted(frequency_hz, other))

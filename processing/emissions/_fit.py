@@ -12,16 +12,25 @@ from .._results import Progress, SolverStep
 from ._images import MagneticCoupling, electric_field
 from ._scan import MagneticScan, MagnitudeMap
 from ._sources import Sources
+from ._strays import StraySearch
 
 NO_PHASE = (
     "A spectrum analyzer's maps have no phase, so they cannot feed the dipole model or a "
     "prediction. Scan with a VNA for that."
+)
+_CONJUGATED = (
+    "The scan fits better with its phases negated, and the wrong sign can put a prediction 10 dB "
+    "out. If the receiver reports exp(-iwt), use `rangekit emissions predict --conjugate`, and "
+    "set vna.conjugate for later scans."
 )
 POOR_FIT_DB = -15.0
 # Tikhonov weights to choose from, relative to the largest eigenvalue of the normal matrix.
 _WEIGHTS = np.logspace(-11, 3, 57)
 _DRAWS = 12
 _NEAREST_M = 5e-4
+# A smaller residual has no room for a missing via.
+_CLOSE_FIT_DB = -45.0
+_CLEARLY_BETTER_DB = 2.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,6 +39,10 @@ class DipoleModel:
 
     residual_db: (frequency,), the norm of what the model leaves of the scan, over the scan's.
     regularisation: (frequency,), the Tikhonov weight over the largest squared singular value.
+    stray_m, stray_a_m: (frequency, 3) and (frequency,), roughly the place and the moment of a
+        vertical current that would explain part of the residual. It is no part of the model.
+    seems_conjugated: the scan would fit clearly better as exp(−iωt).
+    doubts: the fit's warnings.
     """
 
     frequency_hz: RealArray
@@ -37,6 +50,10 @@ class DipoleModel:
     moment_a_m: ComplexArray
     residual_db: RealArray
     regularisation: RealArray
+    stray_m: RealArray
+    stray_a_m: ComplexArray
+    seems_conjugated: bool
+    doubts: tuple[str, ...]
     # (frequency, draw, unknown): errors that would fit the scan as well.
     _errors: ComplexArray
 
@@ -69,7 +86,7 @@ def fit_dipoles(
     """Least squares at each frequency, with the Tikhonov weight that makes the scan most likely."""
     if isinstance(scan, MagnitudeMap):
         raise InputError(NO_PHASE)
-    require_fittable(scan.position_m, sources)
+    doubts = require_fittable(scan.position_m, sources)
     coupling = MagneticCoupling(scan.position_m, sources.position_m, sources.direction)
     basis = None if sources.basis is None else sources.basis.astype(np.float32)
     rows = slice(None) if scan.measured.all() else scan.measured.ravel()
@@ -79,22 +96,38 @@ def fit_dipoles(
     errors = np.empty((count, _DRAWS, unknowns), np.complex64)
     residual_db, weight = np.empty((2, count))
     chance = np.random.default_rng(0).normal(0, 0.5**0.5, (_DRAWS, 2 * unknowns)).view(complex)
+    strays, seems_conjugated = StraySearch(scan, sources), False
+    stray_m, stray_a_m = np.zeros((count, 3)), np.zeros(count, complex)
     for index, frequency_hz in enumerate(scan.frequency_hz):
         parts = coupling.parts(frequency_hz).reshape(2, -1, len(sources.position_m))[:, rows]
         matrix = np.empty((parts.shape[1], unknowns), complex)
         matrix.real, matrix.imag = parts if basis is None else parts @ basis
+        field = scan.field_a_m[index].ravel()[rows]
         solution[index], errors[index], residual_db[index], weight[index] = _solve(
-            matrix, scan.field_a_m[index].ravel()[rows], chance
+            matrix, field, chance
         )
+        if residual_db[index] > _CLOSE_FIT_DB:
+            left = field - matrix @ solution[index]
+            stray_m[index], stray_a_m[index] = strays.best(frequency_hz, left)
+        # Retardation tells the two signs of time apart, and is greatest at the highest frequency.
+        if index == count - 1:
+            other_db = _solve(matrix, field.conj(), chance)[2]
+            seems_conjugated = bool(other_db < residual_db[index] - _CLEARLY_BETTER_DB)
         if progress:
             progress(SolverStep("dipoles", frequency_hz, 1, residual_db[index], index, count))
-    _warn_if_poor(scan.frequency_hz, residual_db)
+    doubts += [_CONJUGATED] * seems_conjugated + _unexplained(scan.frequency_hz, residual_db)
+    for doubt in doubts:
+        warn(doubt)
     return DipoleModel(
         frequency_hz=scan.frequency_hz,
         sources=sources,
         moment_a_m=solution if sources.basis is None else solution @ sources.basis.T,
         residual_db=residual_db,
         regularisation=weight,
+        stray_m=stray_m,
+        stray_a_m=stray_a_m,
+        seems_conjugated=seems_conjugated,
+        doubts=tuple(doubts),
         _errors=errors,
     )
 
@@ -126,7 +159,10 @@ def _solve(
     return solution, errors, 20 * np.log10(max(residual, 1e-10)), float(_WEIGHTS[best])
 
 
-def require_fittable(points_m: RealArray, sources: Sources) -> None:
+def require_fittable(points_m: RealArray, sources: Sources) -> list[str]:
+    """Returns the doubts that leave a fit possible."""
+    from scipy.spatial import KDTree
+
     highest, lowest = sources.position_m[:, 2].max(), points_m[:, 2].min()
     if highest > lowest - _NEAREST_M:
         raise InputError(
@@ -136,17 +172,24 @@ def require_fittable(points_m: RealArray, sources: Sources) -> None:
     low, high = points_m[:, :2].min(axis=0), points_m[:, :2].max(axis=0)
     place = sources.position_m[:, :2]
     if (beyond_m := np.maximum(low - place, place - high).max()) > lowest:
-        warn(
+        return [
             f"The model reaches {1e3 * beyond_m:.3g} mm beyond the scan, where its currents are "
             "poorly known. Scan a larger area."
-        )
+        ]
+    if (gap_m := np.max(KDTree(points_m[:, :2]).query(place)[0])) > 2 * lowest:
+        return [
+            f"Part of the model is {1e3 * gap_m:.3g} mm to the side of the nearest point, so its "
+            "currents are poorly known. Scan at steps about as long as the scan is high."
+        ]
+    return []
 
 
-def _warn_if_poor(frequency_hz: RealArray, residual_db: RealArray) -> None:
-    if (poor := residual_db > POOR_FIT_DB).any():
-        warn(
-            f"The dipoles leave up to {residual_db.max():.0f} dB of the scan unexplained "
-            f"{at_frequencies(frequency_hz[poor])}. Either the field is near the noise there, or "
-            "the model lacks a current: check its paths or refine its grid, and check each "
-            "probe's direction and delay."
-        )
+def _unexplained(frequency_hz: RealArray, residual_db: RealArray) -> list[str]:
+    if not (poor := residual_db > POOR_FIT_DB).any():
+        return []
+    return [
+        f"The dipoles leave up to {residual_db.max():.0f} dB of the scan unexplained "
+        f"{at_frequencies(frequency_hz[poor])}. Either the field is near the noise there, or the "
+        "model lacks a current: check its paths or refine its grid, and check each probe's "
+        "direction and delay."
+    ]

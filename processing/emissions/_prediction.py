@@ -17,25 +17,42 @@ class Prediction:
     dipole_v: what each of the model's dipoles adds to the receiver's voltage.
     noise_v: the voltage's standard deviation, from the scan's and the transfer functions' noise.
     transfer_error_v: a rough size for their other errors, such as those of interpolation.
+    stray_v: the size of what the model's stray current would add.
     ideal_v_m: the field at the antenna over an infinite ground plane, with no chamber.
+    doubts: the warnings of the fit and of the prediction.
     """
 
     model: DipoleModel
     dipole_v: ComplexArray
     noise_v: RealArray
     transfer_error_v: RealArray
+    stray_v: RealArray
     ideal_v_m: ComplexArray
+    doubts: tuple[str, ...]
 
     @property
     def voltage_v(self) -> ComplexArray:
         return self.dipole_v.sum(axis=-1)
 
     @property
+    def error_v(self) -> RealArray:
+        """The likely error: those three together."""
+        return np.linalg.norm([self.noise_v, self.transfer_error_v, self.stray_v], axis=0)
+
+    @property
     def is_doubtful(self) -> BoolArray:
-        """Where the voltage is under 10 dB above those two errors, or the model fits poorly."""
-        error_v = np.hypot(self.noise_v, self.transfer_error_v)
-        is_weak = np.abs(self.voltage_v) <= 10 ** (NEAR_NOISE_DB / 20) * error_v
-        return is_weak | (self.model.residual_db > POOR_FIT_DB)[:, None]
+        """Where the voltage is under 10 dB above its likely error, or the model fits poorly."""
+        is_poor = (self.model.residual_db > POOR_FIT_DB) | self.model.seems_conjugated
+        return self._rivals(self.error_v) | is_poor[:, None]
+
+    @property
+    def lacks_a_via(self) -> BoolArray:
+        """Of shape (frequency,): where the stray current alone makes a voltage doubtful."""
+        is_telling = self._rivals(self.stray_v) & (self.stray_v > 0)
+        return is_telling.any(axis=1) & (not self.model.seems_conjugated)
+
+    def _rivals(self, error_v: RealArray) -> BoolArray:
+        return np.abs(self.voltage_v) <= 10 ** (NEAR_NOISE_DB / 20) * error_v
 
     def shares(self, index: int, polarisation: int) -> RealArray:
         """Each dipole's part in phase with the total. They sum to 1; a negative one cancels."""
@@ -53,11 +70,12 @@ def predict(model: DipoleModel, transfer: TransferFunctions) -> Prediction:
     """Equation 4 of Rinas, Zeichner and Frei: the sum of moment times transfer function."""
     transfer = transfer.resampled(model.frequency_hz)
     position, direction = model.sources.position_m, model.sources.direction
-    for doubt in transfer.doubts(position):
+    for doubt in (doubts := transfer.doubts(position)):
         warn(doubt)
     each = transfer.at(position, direction)
     dipole_v = each * model.moment_a_m[:, None]
     from_scan = np.column_stack([model.spread(each[:, number]) for number in (0, 1)])
+    upright = transfer.rms()[0][..., 2]
     field = model.electric_field(transfer.antenna_m)[:, 0]
     # The antenna faces the origin, and its horizontal polarisation lies across that line.
     bearing = np.arctan2(transfer.antenna_m[1], transfer.antenna_m[0])
@@ -67,5 +85,7 @@ def predict(model: DipoleModel, transfer: TransferFunctions) -> Prediction:
         dipole_v=dipole_v,
         transfer_error_v=transfer.error_of(position, direction, dipole_v),
         noise_v=np.hypot(from_scan, transfer.noise_of(position, direction, model.moment_a_m)),
+        stray_v=upright * np.abs(model.stray_a_m)[:, None],
         ideal_v_m=np.column_stack([field[:, 2], field @ across]),
+        doubts=(*model.doubts, *doubts),
     )

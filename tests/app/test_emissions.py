@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,14 @@ from rangekit.acquisition import ScanControl, ScanStoppedError, open_run
 from rangekit.acquisition._step import Unattended
 from rangekit.app import write_report
 from rangekit.formats import write_touchstone
-from rangekit.model import InputError, RangekitWarning
+from rangekit.model import Dipoles, InputError, RangekitWarning
 from rangekit.procedures import resume_procedure, run_procedure, serve_station, write_template
-from rangekit.procedures.emissions import load_field, read_transfer_functions
+from rangekit.procedures.emissions import (
+    field_strength,
+    load_field,
+    predict_emissions,
+    read_transfer_functions,
+)
 from rangekit.simulators._boards import trace
 from rangekit.simulators._chamber import Chamber
 from rangekit.simulators._loop_probe import LoopProbe, probe_factor_db
@@ -156,11 +162,59 @@ def test_files_alone_give_the_run_s_prediction(bench, measured, cli):
     assert np.allclose(table["voltage_dbuv"], measured[1].voltage_dbuv.T.ravel(), atol=0.01)
     assert np.allclose(table["field_dbuv_m"] - table["voltage_dbuv"], [12] * 3 + [13] * 3)
     assert np.nan_to_num(table["direct_voltage_dbuv"]).tolist() == [0, 80, 0, 0, 50, 0]
+    cli(*make.replace("t.json", "other-sign.json").split(), "--conjugate")
+    one, other = (read_transfer_functions(name).values for name in ("t.json", "other-sign.json"))
+    assert np.allclose(other[..., 2], one[..., 2].conj(), rtol=0.1)
+    turned = skrf.Network("dipole-field.s3p")
+    turned.s = -turned.s
+    write_touchstone("dipole-field.s3p", turned)
     shutil.copy("vertical-monopole-1.s2p", "vertical-monopole-2.s2p")
     cli(*make.split())
     assert "Was the set-up changed?" in cli.stderr
+    assert "disagree in sign" in cli.stderr
     Path("dipole-field.s3p").unlink()
     assert "dipole-field.s3p" in cli(*make.split(), fails=True)
+
+
+def test_mistakes_in_a_prediction_from_files_are_named(bench, measured, cli):
+    command = ["emissions", "predict", "run.h5", "--out", "p.csv"]
+    cli(*command, "--conjugate", "--report", "p.html")
+    assert "phases negated" in cli.stderr
+    assert "phases negated" in Path("p.html").read_text(encoding="utf-8")
+    assert columns("p.csv")["doubtful"].all()
+    Path("flat.toml").write_text("model.paths.a = [[-0.1, 0, 0.0035], [0.1, 0, 0.0035]]")
+    cli(*command, "--model", "flat.toml")
+    assert re.search(r"the model lacks, near \(-(9|10)\d, ", cli.stderr)
+    edit(bench / "direct.toml", power='"5 dBm"')
+    run_procedure("direct.toml", "weaker.h5")
+    assert "generator at 5 dBm" in cli(*command, "--direct", "weaker.h5", fails=True)
+    assert "own name" in cli(*command[:-1], "p.html", "--report", "p.html", fails=True)
+
+
+def test_a_listed_line_is_compared_only_with_its_own_frequency(bench):
+    (lines := bench / "lines.csv").write_text("MHz,V (dBuV),H (dBuV)\n123,7,6\n200,5,4\n999,3,2\n")
+    found = predict_emissions(bench / "run.h5", direct=lines).direct_dbuv
+    assert np.nan_to_num(found).tolist() == [[0, 0], [5, 4], [0, 0]]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "MHz,Horizontal (dB/m),Vertical (dB/m)",
+        "MHz,Horizontal (dB/m),AF vertical (dB/m)",
+        "Frequency (MHz),AF hor. [dB/m],AF vert. [dB/m]",
+    ],
+)
+def test_each_polarisation_gets_its_own_column(tmp_path, header):
+    (readings := tmp_path / "r.csv").write_text("MHz,Level (dBuV)\n100,30\n")
+    (factor := tmp_path / "af.csv").write_text(f"{header}\n50,11,10\n200,11,10\n")
+    field = partial(field_strength, readings, antenna_factor=factor, cable_loss="2")
+    assert [field(polarisation=p)["field_dbuv_m"][0] for p in ("vertical", "horizontal")] == [
+        42,
+        43,
+    ]
+    with pytest.raises(InputError, match="Give --polarisation"):
+        field()
 
 
 def test_a_running_loaded_board_under_a_turning_probe(bench):
@@ -244,6 +298,7 @@ def test_transfer_functions_are_resumed_and_flag_the_noise(bench):
 
 
 def test_an_operator_who_changes_nothing_is_caught(bench):
+    edit(bench / "transfer.toml", if_bandwidth='"1 kHz"')
     with serve_station(bench / "chamber.toml") as addresses:
         for address in (addresses[role] for role in ("vna", "analyzer", "generator")):
             replace(bench / "chamber.toml", 'address = "simulated"', f'address = "{address}"')
@@ -303,6 +358,8 @@ def test_version_1_of_transfer_functions_opens_and_later_ones_are_refused(tmp_pa
     stored = read_transfer_functions(path := DATA / "emissions" / "transfer-v1.json")
     assert stored.values.shape == (3, 2, 5, 1, 3)
     assert stored.is_simulated
+    true = Chamber().voltage(Dipoles(stored.frequency_hz, [0, 0, 0.003], [0, 0, 1]), "vertical")
+    assert np.allclose(abs(stored.values[:, 0, 2, 0, 2]), abs(true), rtol=0.02)
     (later := tmp_path / "t.json").write_text(
         path.read_text().replace('"version": 1', '"version": 2')
     )

@@ -1,10 +1,15 @@
 """The guard between a scan and the board scanner's controller."""
 
+import numpy as np
 import pytest
 
+from rangekit.acquisition import ScanControl, ScanStoppedError, open_run
 from rangekit.acquisition._motion import Motion
-from rangekit.model import Axis, InstrumentError, LimitError, MotionError
+from rangekit.model import Axis, InputError, InstrumentError, LimitError, MotionError
+from rangekit.procedures import home_station, resume_procedure, run_procedure, write_template
 from rangekit.procedures.emissions._scanner import GuardedPositioner
+from rangekit.simulators._emission_scenes import ScannerScene
+from ranges import add, edit, replace
 from support import ManualClock
 
 DYNAMICS = {"minimum": -1, "maximum": 1, "speed": 0.1, "acceleration": 1, "tolerance": 1e-4}
@@ -73,3 +78,65 @@ def test_a_lost_command_keeps_the_order(lost):
     moving.doubt()
     moving.move(POINT)
     assert controller.moves == ["z", "x"]
+
+
+@pytest.fixture
+def scanner(tmp_path):
+    """The template's station and procedure, for 18 sweeps and no prediction."""
+    station, procedure, *_ = write_template("emissions", tmp_path)
+    text = procedure.read_text(encoding="utf-8")
+    procedure.write_text(text[: text.index("[model]")], encoding="utf-8")
+    edit(procedure, points=2, start='"500 MHz"', x='["-90 mm", "-70 mm"]', y='["-5 mm", "5 mm"]')
+    replace(procedure, "[40, 13]", "[3, 2]")
+    return station, procedure
+
+
+@pytest.fixture
+def tracks(monkeypatch):
+    """For each sitting's scene, where the motors truly were at every change of their world."""
+    tracks, build = {}, ScannerScene.__init__
+
+    def watched(scene, **parts):
+        build(scene, **parts)
+        track = tracks[scene] = []
+        scene.world.observers.append(lambda s: track.append([scene._position(a, s) for a in "xyz"]))
+
+    monkeypatch.setattr(ScannerScene, "__init__", watched)
+    return tracks
+
+
+def test_a_whole_scan_keeps_clear_through_faults_visits_and_a_resume(scanner, tracks):
+    class Stopping(ScanControl):
+        looks = 0
+
+        def _wants_pause(self, mark):
+            self.looks += 1
+            if self.looks > 8:
+                self.stop()
+            return super()._wants_pause(mark)
+
+    station, procedure = scanner
+    edit(station, offset='"4 mm"\nbacklash = "1 mm"')
+    add(station, 'faults = { rate = 0.02, kinds = ["dropped-link"] }')
+    with pytest.raises(ScanStoppedError):
+        run_procedure(procedure, path := station.with_name("run.h5"), control=Stopping())
+    resume_procedure(path)
+    assert open_run(path).visits
+    assert open_run(path).info()["retries"]
+    assert len(tracks) == 2
+    for track in map(np.array, tracks.values()):
+        has_left = track[:, :2].any(axis=1)
+        assert track[0, 2] == 0.004
+        assert track[has_left, 2].min() >= 0.0085
+
+
+def test_the_probe_ends_at_the_height_where_it_began(scanner, tracks):
+    run_procedure(scanner[1], scanner[1].with_name("run.h5"))
+    ((scene, track),) = tracks.items()
+    assert min(z for *_, z in track) == pytest.approx(0.011)
+    assert scene._position("z", scene.world.clock.now()) == pytest.approx(0.06)
+
+
+def test_axes_are_homed_only_by_name(scanner):
+    with pytest.raises(InputError, match="Name each with --axis"):
+        home_station(scanner[0])

@@ -28,6 +28,9 @@ from support import DATA, over_metal
 ANTENNA_M = np.array([0.615, 1.615, 0.1])
 CORNERS = [[-0.1, 0, 0], [-0.1, 0, 0.0035], [0.1, 0, 0.0035]]
 WIRE = Sources.along({"wire": CORNERS})
+BENT = 1e-3 * np.array(
+    [[-70, -20, 0], [-70, -20, 2], [10, -20, 2], [40, 20, 2], [80, 20, 2], [80, 20, 0]]
+)
 PLANE = np.array(
     [[x, y, 0.011] for x in np.linspace(-0.125, 0.125, 26) for y in np.linspace(-0.03, 0.03, 7)]
 )
@@ -92,6 +95,14 @@ def solved():
 
 
 @pytest.fixture(scope="module")
+def bent():
+    """NEC-2's scan and Ez at the antenna, and transfer functions that cover the wire."""
+    frequency_hz, place, field = nec("bent")
+    grid = exact_transfer(Chamber(), frequency_hz, np.linspace(-0.1, 0.1, 5), [-0.025, 0.025])
+    return MagneticScan(frequency_hz, place[0, :-1], field[:, :-1]), field[:, -1, 2], grid
+
+
+@pytest.fixture(scope="module")
 def scan():
     return by_curl(trace().currents(np.array([105e6, 455e6, 905e6])), PLANE)
 
@@ -123,6 +134,43 @@ def test_a_free_grid_gives_nec_s_field_without_knowing_the_path(solved):
     grid = Sources.grid([-0.113, 0.111], [-0.008, 0.01], height_m=0.003, spacing_m=0.006)
     model = fit_dipoles(some, grid)
     assert abs(db(model.electric_field(antenna_m) / field[::5])[..., 2]).max() < 1
+
+
+def test_a_bent_loaded_wire_gives_nec_s_field_and_raises_no_doubt(bent):
+    scan, true_v_m, transfer = bent
+    found = predict(fit_dipoles(noisy(scan, -35), Sources.along({"wire": BENT})), transfer)
+    assert abs(db(found.ideal_v_m[:, 0] / true_v_m)).max() < 1
+    assert not found.stray_v.any()
+    assert not found.is_doubtful[:, 0].any()
+
+
+def test_a_forgotten_via_is_found_although_the_residual_is_fair(bent):
+    scan, true_v_m, transfer = bent
+    scan = MagneticScan(scan.frequency_hz[:2], scan.position_m, scan.field_a_m[:2])
+    found = predict(fit_dipoles(scan, Sources.along({"wire": BENT[:-1]})), transfer)
+    assert found.model.residual_db.max() < -15
+    assert abs(db(found.ideal_v_m[:, 0] / true_v_m[:2])).min() > 3
+    assert found.is_doubtful[:, 0].all()
+    assert found.lacks_a_via.all()
+    assert abs(found.model.stray_m - BENT[-1]).max() < 0.008
+
+
+def test_the_wrong_sign_of_time_is_noticed(bent):
+    scan, _, transfer = bent
+    with pytest.warns(RangekitWarning, match="phases negated"):
+        model = fit_dipoles(
+            replace(scan, field_a_m=scan.field_a_m.conj()), Sources.along({"wire": BENT})
+        )
+    assert predict(model, transfer).is_doubtful.all()
+
+
+@pytest.mark.parametrize(
+    ("kept", "message"),
+    [([3, 59, 115, 178], "to the side of the nearest point"), (np.s_[:90], "beyond the scan")],
+)
+def test_a_scan_that_misses_part_of_the_model_is_doubted(scan, kept, message):
+    with pytest.warns(RangekitWarning, match=message):
+        fit_dipoles(MagneticScan(scan.frequency_hz, PLANE[kept], scan.field_a_m[:, kept]), WIRE)
 
 
 def test_nec_s_radiators_give_the_transfer_functions_of_hertzian_dipoles():
