@@ -117,8 +117,13 @@ def transfer_plot(transfer: TransferFunctions) -> go.Figure:
 
 def curves(title: str, frequency_hz: RealArray, levels: Mapping[str, RealArray]) -> go.Figure:
     figure, mode = go.Figure(), "lines+markers" if len(frequency_hz) < 30 else "lines"
+    # A line would not show a harmonic that stands alone between blanks.
+    if any(0 < np.isnan(level).sum() < len(level) for level in levels.values()):
+        mode = "markers"
     for name, level in levels.items():
-        figure.add_scatter(x=frequency_hz / 1e6, y=compact(level), name=name, mode=mode)
+        figure.add_scatter(
+            x=frequency_hz / 1e6, y=compact(level), name=name, mode=mode, marker_size=5
+        )
     figure.update_xaxes(title="Frequency (MHz)").update_yaxes(title=title, showgrid=True)
     return styled(figure, 340, legend={"y": -0.3})
 

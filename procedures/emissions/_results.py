@@ -218,6 +218,7 @@ class Emissions(Levels):
     def write_csv(self, path: Path | str) -> None:
         prediction, indices = self.prediction, range(len(self.frequency_hz))
         more = {
+            "error_dbuv": _column(self.error_dbuv),
             "ideal_voltage_dbuv": _column(self.ideal_dbuv),
             "direct_voltage_dbuv": _column(self.direct_dbuv),
             "residual_db": np.tile(prediction.model.residual_db.round(1), 2),

@@ -13,6 +13,7 @@ VOLTS_AT_0_DBM = (SYSTEM_OHM * 1e-3) ** 0.5
 DBUV_AT_0_DBM = float(20 * np.log10(VOLTS_AT_0_DBM) + 120)
 _FAINTEST = 1e-15
 _PEAK_PROMINENCE_DB = 3.0
+_MOST_HARMONICS = 40
 
 
 def micro_db(amplitude: ComplexArray) -> RealArray:
@@ -50,7 +51,8 @@ class Factors:
 def peaks(field_dbuv_m: RealArray, limit_dbuv_m: RealArray, most: int) -> IntArray:
     """The indices of a spectrum's peaks: those nearest a limit first, then the highest others.
 
-    A peak is one of the excess over the limit, so the edge of a limit's band can be one.
+    A peak is one of the excess over the limit, so the edge of a limit's band can be one. A short
+    sweep is taken as a list of harmonics, of which each is a peak.
     """
     from scipy.signal import find_peaks
 
@@ -59,5 +61,7 @@ def peaks(field_dbuv_m: RealArray, limit_dbuv_m: RealArray, most: int) -> IntArr
     for height in (field_dbuv_m - limit_dbuv_m, others):
         padded = np.pad(np.nan_to_num(height, nan=-1e3), 1, constant_values=-1e3)
         tops = find_peaks(padded, prominence=_PEAK_PROMINENCE_DB)[0] - 1
+        if len(height) <= _MOST_HARMONICS:
+            tops = np.flatnonzero(~np.isnan(height))
         found += tops[np.argsort(-height[tops])].tolist()
     return np.array(found[:most], int)

@@ -49,7 +49,7 @@ class Prediction:
     def lacks_a_via(self) -> BoolArray:
         """Of shape (frequency,): where the stray current alone makes a voltage doubtful."""
         is_telling = self._rivals(self.stray_v) & (self.stray_v > 0)
-        return is_telling.any(axis=1) & (not self.model.seems_conjugated)
+        return np.logical_and(is_telling.any(axis=1), not self.model.seems_conjugated)
 
     def _rivals(self, error_v: RealArray) -> BoolArray:
         return np.abs(self.voltage_v) <= 10 ** (NEAR_NOISE_DB / 20) * error_v

@@ -37,7 +37,9 @@ class StraySearch:
 
     def best(self, frequency_hz: float, residual: ComplexArray) -> tuple[RealArray, complex]:
         """The place and moment that explain most of the residual. Mere noise gives no moment."""
-        parts = self._coupling.parts(frequency_hz)[:, self._scan.measured]
+        parts = self._coupling.parts(frequency_hz).reshape(2, -1, len(self.position_m))
+        if not (measured := self._scan.measured).all():
+            parts = parts[:, measured.ravel()]
         real, imaginary = np.array([residual.real, residual.imag], np.float32) @ parts
         overlap = real[0] + imaginary[1] + 1j * (real[1] - imaginary[0])
         # Hz alone does not see a via.

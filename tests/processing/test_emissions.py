@@ -291,7 +291,9 @@ def test_peaks_are_ranked_by_margin_and_then_by_level():
     field = np.array([10, 30, 0, 20, 10, 50, 10, 11, 12.0])
     limit = FrequencyTable([1, 3, 3, 5], [40, 40, 22, 22], "dBµV/m")
     factors = Factors(FrequencyTable([1, 9], [0, 0]), limit=limit)
-    assert peaks(field, factors.limit_dbuv_m(np.arange(1, 10)), 5).tolist() == [3, 1, 5]
+    limit_dbuv_m = factors.limit_dbuv_m(np.arange(1, 10))
+    assert (peaks(field.repeat(9), limit_dbuv_m.repeat(9), 5) // 9).tolist() == [3, 1, 5]
+    assert peaks(field, limit_dbuv_m, 6).tolist() == [3, 1, 4, 2, 0, 5], "each is a harmonic"
 
 
 @pytest.mark.parametrize(
