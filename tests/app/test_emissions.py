@@ -1,6 +1,7 @@
 """The emissions procedures and commands, as a user meets them."""
 
 import csv
+import gzip
 import json
 import re
 import shutil
@@ -240,7 +241,8 @@ def test_a_reversed_loop_shows_in_the_residual(bench):
 
 def test_maps_lose_their_background_and_cannot_be_fitted(bench, cli):
     assert "cannot feed the dipole model" in cli("run", "maps.toml", "--out", "maps.h5")
-    assert "cannot feed" in Path("maps-report.html").read_text(encoding="utf-8")
+    assert "cannot feed" in (page := Path("maps-report.html").read_text(encoding="utf-8"))
+    assert '"mode":"markers","name":"Hy"' in page, "a line would hide a lone harmonic"
     assert "analyzer" in open_run("maps.h5").identities
     found, raw = load_field("maps.h5"), abs(open_run("maps.h5").values()[:, 0])
     assert raw[0, 0] > 5 * raw[0, 5], "a broadcast station is there at 98 MHz"
@@ -365,6 +367,23 @@ def test_version_1_of_transfer_functions_opens_and_later_ones_are_refused(tmp_pa
     )
     with pytest.raises(InputError, match="Upgrade"):
         read_transfer_functions(later)
+
+
+def test_version_1_of_the_runs_opens(tmp_path):
+    def opened(name):
+        packed = (DATA / "emissions" / f"{name}-v1.h5.gz").read_bytes()
+        (path := tmp_path / f"{name}.h5").write_bytes(gzip.decompress(packed))
+        return path
+
+    scan, transfer, direct = map(opened, ("scan", "transfer", "direct"))
+    for files in ({}, {"transfer": transfer, "direct": direct}):
+        found = predict_emissions(scan, **files)
+        assert abs(found.voltage_dbuv - true_dbuv(12)).max() < 0.3
+        assert abs(found.direct_dbuv - true_dbuv(12)).max() < 0.2
+        assert found.margin_db[2] == pytest.approx([16.5, 39.8], abs=0.1)
+    field_a_m = load_field(opened("maps")).field_a_m
+    assert not field_a_m[0].any()
+    assert field_a_m[51, 1, 1] == pytest.approx(0.008552, rel=1e-3)
 
 
 @needs_samples
