@@ -31,6 +31,13 @@ def simulated_scan(frequencies: int) -> MagneticScan:
     return MagneticScan(frequency_hz, POINTS_M, field.transpose(2, 0, 1))
 
 
+def noisy(scan: MagneticScan) -> MagneticScan:
+    """At −30 dB, which makes the fit search every residual for a missing via."""
+    size = np.sqrt((abs(scan.field_a_m) ** 2).mean(axis=(1, 2), keepdims=True) / 2000)
+    noise = np.random.default_rng(0).normal(size=(*scan.field_a_m.shape, 2)) @ [1, 1j]
+    return MagneticScan(scan.frequency_hz, POINTS_M, scan.field_a_m + size * noise)
+
+
 def first(scan: MagneticScan, count: int) -> MagneticScan:
     return MagneticScan(scan.frequency_hz[:count], POINTS_M, scan.field_a_m[:count])
 
@@ -62,12 +69,13 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         plain_s = seconds(partial(plain_fit, first(whole, 100))) / 100
         print(f"Plain fit: {1e3 * plain_s:.2f} ms a frequency")
-        for name, sources, counts in (
-            ("Path", WIRE, (125, 250, 500, 1000)),
-            ("Grid", GRID, (4, 16)),
+        for name, scan, sources, counts in (
+            ("Path", whole, WIRE, (125, 250, 500, 1000)),
+            ("Noisy scan, path", noisy(whole), WIRE, (1000,)),
+            ("Grid", whole, GRID, (8, 16)),
         ):
             for count in counts:
-                total_s = seconds(partial(fit_dipoles, first(whole, count), sources))
+                total_s = seconds(partial(fit_dipoles, first(scan, count), sources))
                 ratio = f", {plain_s * count / total_s:.1f} times faster" * (sources is WIRE)
                 print(
                     f"{name} of {len(sources.position_m)} dipoles, {count:,} frequencies: "
