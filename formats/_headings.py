@@ -85,7 +85,8 @@ class Heading:
         units = [unit, key(unit_below)]
         if unit:  # As in "x_m (m)".
             shorter, inner, _ = _split(name)
-            if inner and key(shorter):
+            # In "AF H (dB/m)" and "AF V (dB/m)", the letter is a polarisation.
+            if inner and key(shorter) and not (inner in ("h", "v") and unit.startswith("db")):
                 name, units = shorter, [*units, inner]
         stated = [unit for unit in dict.fromkeys(units) if unit]
         shown = f"{text} ({unit_below.strip(' ()[]')})" if key(unit_below) else text

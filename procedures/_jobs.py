@@ -114,8 +114,8 @@ def home_station(path: Path | str, axes: Sequence[str] = ()) -> dict[str, float]
         raise InputError(f"{path} has no positioner, so there is nothing to home.")
     if not axes and station.must_name_axes_to_home:
         raise InputError(
-            "Homing every axis could drive the probe into the antenna. Name each with --axis, and "
-            "name z only if its switch lies away from the antenna."
+            "Homing every axis could drive the probe into what it scans. Name each with --axis: "
+            "z first, and only if its switch lies away from that."
         )
     with sole_use(station), connect(station, simulators, {}) as instruments:
         bench = instruments.bench()
