@@ -29,6 +29,7 @@ _PANELS = {
 }
 _DASHES = ("solid", "dash", "dot")
 _MOST_MARKED = 40
+_LEAST_SPAN = 1.0
 _DELAY_RANGE_DB = 80
 
 
@@ -50,22 +51,27 @@ def figures_by_frequency(rows: Sequence[AntennaFigures]) -> go.Figure:
     x, x_title = _frequency_axis([row.frequency_hz for row in rows[:: len(cuts)]])
     for number, (title, fields) in enumerate(panels.items()):
         place, legend = {"row": number + 1, "col": 1}, f"legend{number + 2}"
+        drawn = []
         for colour, (field, name) in enumerate(fields.items()):
             for index, cut in enumerate(cuts):
                 y = np.array([getattr(row, field) for row in rows[index :: len(cuts)]], float)
                 if np.isnan(y).all():
                     continue
                 shade, dash = (index, colour) if cut else (colour, 0)
+                drawn.append(np.abs(y) if field == "sidelobe_db" else y)
                 figure.add_scatter(
                     x=x,
-                    y=np.abs(y) if field == "sidelobe_db" else y,
+                    y=drawn[-1],
                     name=f"{name}, {cut_title(cut)}" if cut else name,
                     mode="lines+markers" if len(x) <= _MOST_MARKED else "lines",
                     line={"color": COLOURS[1 + shade % 6], "dash": _DASHES[dash]},
                     legend=legend,
                     **place,
                 )
-        figure.update_yaxes(title=title, showgrid=True, **place)
+        # Otherwise the noise on a constant figure would fill its panel.
+        middle = float(np.nanmean(drawn))
+        least = {"include": [middle - _LEAST_SPAN / 2, middle + _LEAST_SPAN / 2]}
+        figure.update_yaxes(title=title, showgrid=True, autorangeoptions=least, row=number + 1)
         _shade_band_edges(figure, x, rows[:: len(cuts)], place)
         look = {"x": 1.02, "y": 1 - number / len(panels), "yanchor": "top", "maxheight": 200}
         figure.update_layout({legend: look})

@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ..acquisition import Run
+from ..model._arrays import RealArray
 from ..procedures import Cuts, Measurement, channel_calibration, run_drift
 from ..procedures._antenna_figures import cut_figures, figure_doubts
 from ..procedures._assembly import Placement
 from ..procedures._cuts import cuts_of
 from ..procedures._drift import drift_in_words
+from ..procedures._gated import time_gate
 from ..procedures._measurement import measurement_of
-from ..procedures._record import Setup
+from ..procedures._record import Setup, frequencies_of
 from ..processing._ground import AZIMUTH_CUT_DEG
 from ..processing._results import Progress
 from . import _plots as plots
@@ -29,20 +31,20 @@ from ._run_report import flattened
 _MOST_PLOTTED = 9
 
 
-def _shown(frequencies: int) -> list[int]:
-    return (
-        np.linspace(0, frequencies - 1, min(frequencies, _MOST_PLOTTED))
-        .round()
-        .astype(int)
-        .tolist()
-    )
+def _shown(frequency_hz: RealArray, setup: Setup | None) -> list[int]:
+    """Evenly spread, over the band in which any time gate is sound."""
+    gate = time_gate(setup, frequency_hz) if setup else None
+    sound = np.flatnonzero(~gate.is_spoilt) if gate else np.arange(len(frequency_hz))
+    places = np.linspace(0, len(sound) - 1, min(len(sound), _MOST_PLOTTED))
+    return sound[places.round().astype(int)].tolist()
 
 
 def sections(
     page: Page, run: Run, result: Measurement | Cuts | None, progress: Progress | None = None
 ) -> None:
     """An incomplete run gets its near field, and no pattern."""
-    setup, shown = Setup.of(run), _shown(len(run.sweep.frequency_hz))
+    setup = Setup.of(run)
+    shown = _shown(frequencies_of(run), setup)
     if setup.kind == "probe-calibration":
         if run.is_complete:
             _calibration(page, run, shown)
@@ -74,7 +76,7 @@ def write_transform_report(
     """The far-field part of a report, for a near-field file or for a run with other settings."""
     require_page(out := Path(out))
     page = Page(title)
-    shown = _shown(len(measurement.frequency_hz))
+    shown = _shown(measurement.frequency_hz, measurement._source and measurement._source[1])
     if isinstance(measurement, Cuts):
         _cuts(page, measurement, shown)
         page.write(out)

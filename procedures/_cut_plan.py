@@ -11,7 +11,6 @@ import numpy as np
 
 from ..acquisition import ScanPlan
 from ..acquisition._plan import NO_PATH, serpentine
-from ..acquisition._spherical import _azimuths
 from ..model import Axis, InputError
 from ..model._arrays import RealArray
 from ._station import Station
@@ -46,8 +45,6 @@ def _stops(
         raise InputError("The cuts would have under five angles. Widen their span, or step finer.")
     angle_deg = step_deg * np.arange(-reach, reach + (span_deg < 360))
     if circle.fixed == "theta":
-        if span_deg == 360:
-            angle_deg = step_deg * _azimuths(step_deg, 360, axes["phi"])[0]
         phi_deg = _within(angle_deg, axes["phi"])
         order = np.argsort(phi_deg)
         return angle_deg[order], np.full(len(order), circle.at_deg), phi_deg[order]

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..acquisition import Run
+from ..acquisition import Run, ScanPlan
 from ..formats._table import write_table
-from ..model import SPEED_OF_LIGHT_M_S, InputError
+from ..model import SPEED_OF_LIGHT_M_S, InputError, wavenumber
 from ..model._arrays import ComplexArray, RealArray
 from ..model._errors import warn
 from ..model._files import require_writable
@@ -26,6 +26,9 @@ from ._record import Setup, frequencies_of, require_complete
 # Nearer than this, even a small antenna's field is 0.1 dB from falling as 1/r.
 _FEWEST_WAVELENGTHS = 1.0
 _FEWEST_SIZES = 3.0
+# Power along a cut has about k·D + 3 harmonics. With this many points in the period of the highest,
+# a peak between two points is found within 0.05 dB.
+_POINTS_A_PERIOD, _FEWEST_HARMONICS = 2.5, 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,7 +86,24 @@ class Cuts:
         return decibels(power.T / np.maximum(peak, np.finfo(float).tiny)).T
 
 
-def distance_doubts(setup: Setup, frequency_hz: RealArray) -> tuple[str, ...]:
+def cut_doubts(setup: Setup, plan: ScanPlan, frequency_hz: RealArray) -> tuple[str, ...]:
+    """Those that are known before the scan."""
+    return (*_distance_doubts(setup, frequency_hz), *_step_doubts(setup, plan, frequency_hz[-1]))
+
+
+def _step_doubts(setup: Setup, plan: ScanPlan, highest_hz: float) -> Iterator[str]:
+    size_m = 2 * (setup.min_sphere_m or 0)
+    needed_deg = 360 / _POINTS_A_PERIOD / (wavenumber(highest_hz) * size_m + _FEWEST_HARMONICS)
+    step_deg = np.diff(np.unique(plan.labels["angle_deg"].round(9))).min()
+    if step_deg > needed_deg:
+        yield (
+            f"Steps of {step_deg:.3g}° can miss the lobes of a {size_m:g} m antenna at "
+            f"{format_frequency(highest_hz, 4)}. Each point is right, but the peak, beamwidth and "
+            f"sidelobe may not be. Step by {needed_deg:.3g}° or less."
+        )
+
+
+def _distance_doubts(setup: Setup, frequency_hz: RealArray) -> Iterator[str]:
     size_m, wavelength_m = 2 * (setup.min_sphere_m or 0), SPEED_OF_LIGHT_M_S / frequency_hz
     rules = {
         "2D²/λ": 2 * size_m**2 / wavelength_m,
@@ -91,12 +111,13 @@ def distance_doubts(setup: Setup, frequency_hz: RealArray) -> tuple[str, ...]:
         "a wavelength": _FEWEST_WAVELENGTHS * wavelength_m,
     }
     rule, needed_m = max(rules.items(), key=lambda item: item[1].max())
-    return (
-        f"The range is {setup.radius_m:g} m long, but at "
-        f"{format_frequency(frequency_hz[needed_m.argmax()], 4)} the far field of a {size_m:g} m "
-        f"antenna begins at {needed_m.max():.3g} m ({rule}). Levels, nulls and sidelobes will be "
-        "off. Move further away, or make a spherical scan.",
-    ) * bool(needed_m.max() > setup.radius_m)
+    if needed_m.max() > setup.radius_m:
+        worst = format_frequency(float(frequency_hz[needed_m.argmax()]), 4)
+        yield (
+            f"The range is {setup.radius_m:g} m long, but at {worst} the far field of a "
+            f"{size_m:g} m antenna begins at {needed_m.max():.3g} m ({rule}). Levels, nulls and "
+            "sidelobes will be off. Move further away, or make a spherical scan."
+        )
 
 
 def cuts_of(run: Run, setup: Setup | None = None) -> Cuts:
@@ -110,7 +131,7 @@ def cuts_of(run: Run, setup: Setup | None = None) -> Cuts:
     field = setup.radius_m * setup.corrected(readings, labels, slice(None), slice(None))
     if probe := setup.probe_waves(frequency_hz):
         field /= np.sqrt(boresight_power(probe))
-    doubts = distance_doubts(setup, frequency_hz) + setup.doubts + gate_doubts(run, setup)
+    doubts = cut_doubts(setup, run.plan, frequency_hz) + setup.doubts + gate_doubts(run, setup)
     return Cuts(
         frequency_hz=frequency_hz,
         cuts=tuple(_sorted_into_cuts(run, [Circle(*one) for one in setup.cuts], field)),

@@ -10,6 +10,7 @@ from ..acquisition import Run, ScanPlan
 from ..acquisition._run_layout import VALUES
 from ..model import InputError
 from ..model._arrays import ComplexArray, IntArray, RealArray
+from ..processing._figures import decibels
 from ..processing._gating import TimeGate, nanoseconds
 from ._record import Setup, frequencies_of
 
@@ -123,5 +124,14 @@ def gate_doubts(run: Run, setup: Setup) -> tuple[str, ...]:
         doubts.append(
             f"{on_slopes:.0%} of the power arrives on the time gate's slopes, where it is neither "
             "kept nor removed. Move the gate or change its span, by the report's plot of delays."
+        )
+    is_found = setup.gate is not None and setup.gate["center_s"] is None
+    earlier = placed.gate.earlier_arrival(placed.profile, placed.center_s, setup.radius_m)
+    if is_found and earlier:
+        delay_s, power = earlier
+        doubts.append(
+            f"The time gate is on the strongest arrival, but one {-decibels(power):.0f} dB weaker "
+            f"comes before it, at {nanoseconds(delay_s)}. Unless that is leakage, it is the direct "
+            "wave, and the gate keeps an echo. State the gate's centre."
         )
     return tuple(doubts)

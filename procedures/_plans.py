@@ -80,6 +80,18 @@ def plan_of(procedure: Procedure, highest_hz: float) -> ScanPlan:
         return _spherical_plan(station, settings.scan, highest_hz)
     if cuts := settings.cuts:
         return cut_plan(station, circles_of(station, cuts), cuts.step_deg, cuts.span_deg)
-    if station.geometry.kind == "turntable" or station.geometry.polarisation:
-        return cut_plan(station, [Circle("theta", 90.0)], _CALIBRATION_STEP_DEG)
-    return calibration_plan(station.axes, station.geometry.probe_angles_deg)
+    return _calibration_plan(station)
+
+
+def _calibration_plan(station: Station) -> ScanPlan:
+    """A range for cuts need not reach the whole equator, and is calibrated on what it can."""
+    geometry, axes, step_deg = station.geometry, station.axes, _CALIBRATION_STEP_DEG
+    theta_deg = min(90.0, axes["theta"].maximum) if "theta" in axes else 90.0
+    low, high = axes["phi"].minimum + axes["phi"].backlash, axes["phi"].maximum
+    span_deg = 360.0 if high - low >= 360 - step_deg or low * high >= 0 else 2 * min(-low, high)
+    is_whole = (theta_deg, span_deg) == (90, 360) and not geometry.polarisation
+    if geometry.kind == "arch" or (geometry.kind == "two-axis" and is_whole):
+        return calibration_plan(axes, geometry.probe_angles_deg)
+    if span_deg < 360:
+        step_deg = min(step_deg, span_deg / 4)
+    return cut_plan(station, [Circle("theta", theta_deg)], step_deg, span_deg)

@@ -38,7 +38,7 @@ from ._calibration import (
 )
 from ._comparable import Earlier, Subject
 from ._connection import Session, connect
-from ._cuts import distance_doubts
+from ._cuts import cut_doubts
 from ._far_files import cut_grid, require_free_space
 from ._gain import gain_basis
 from ._gain_settings import gain_standard
@@ -189,7 +189,7 @@ def prepare(procedure: Procedure) -> Prepared:
     job = Prepared(procedure, plan, sweep, setup, antenna, simulators, standard)
     if settings.reference:
         return _as_calibration(job, settings.reference)
-    doubts = [*(distance_doubts(setup, frequency_hz) if cuts else _transform_doubts(job))]
+    doubts = [*(cut_doubts(setup, plan, frequency_hz) if cuts else _transform_doubts(job))]
     doubts += sweep_doubts(setup, frequency_hz)
     if station.probe.calibration is None:
         doubts += setup.doubts

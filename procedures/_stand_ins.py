@@ -6,21 +6,25 @@ from collections.abc import Generator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from pathlib import Path
 
 from ..acquisition import Run
 from ..model import RangekitWarning, wavenumber
+from ..model._grid import unit_vectors
+from ..simulators import DipoleAntenna
 from ..simulators._antennas import tilted_dipole
 from ._gain_settings import REFERENCE_CIRCUIT
 from ._job import Job
 from ._link import SIMULATED
+from ._plans import circles_of
 from ._preparation import Prepared, prepare
 from ._procedure import ProcedureSettings
 from ._simulation import range_simulators
 from ._sitting import Request, Sitting
 from ._through import ThroughSettings, measure_through
 
-_REFERENCE_STEP_DEG = 30
+_REFERENCE_STEP_DEG, _TRUNCATED_STEP_DEG = 30, 15
 # k × the minimum sphere of the reference, which is a point.
 _REFERENCE_SIZE = 0.1
 
@@ -73,20 +77,31 @@ def _variant(job: Prepared, **tables: object) -> Prepared:
 
 
 def _reference(job: Prepared) -> Prepared:
-    station, drift = job.procedure.station, {"interval": 0}
+    """It goes no further than the scan does, where the axes might not allow that."""
+    settings, station, drift = job.procedure.settings, job.procedure.station, {"interval": 0}
     size_m = _REFERENCE_SIZE / float(wavenumber(job.frequency_hz[-1]))
-    if job.procedure.settings.cuts:
-        # In the plane θ = 90°, the dipole's peak is at φ = 90° however it is tilted.
-        tilt_deg = 90.0 if station.geometry.polarisation == "phi" else 0.0
-        cuts = {"theta": [90], "step": _REFERENCE_STEP_DEG, "antenna_size": size_m}
+    if own := settings.cuts:
+        # Five points about the zero of the first cut, to which the dipole is broadside.
+        first = circles_of(station, own)[0]
+        zero_deg = (first.at_deg, 0.0) if first.fixed == "theta" else (0.0, first.at_deg)
+        _, along_theta, along_phi = unit_vectors(*zero_deg)
+        moment = along_phi if station.geometry.polarisation == "phi" else along_theta
+        dipole = DipoleAntenna.of([0, 0, 0], moment)
+        # Far apart, or the highest of them would be the one with the most noise.
+        reach_deg = own.step_deg * int(own.span_deg / 2 / own.step_deg + 1e-9)
+        step_deg = 180 / ceil(180 / min(reach_deg / 2, _REFERENCE_STEP_DEG))
+        cuts = {"step": step_deg, "span": 4 * step_deg, "antenna_size": size_m}
+        cuts |= {first.fixed: [first.at_deg]}
         reference = _variant(job, kind="cuts", cuts=cuts, drift=drift)
     else:
-        tilt_deg, scan = 0.0, {"min_sphere": size_m, "safety": 5, "step": _REFERENCE_STEP_DEG}
+        dipole = tilted_dipole()
+        scan = {"min_sphere": size_m, "safety": 5, "step": _REFERENCE_STEP_DEG}
+        if (theta := station.axes.get("theta")) and theta.maximum < 180:
+            scan |= {"step": _TRUNCATED_STEP_DEG, "theta_max": theta.maximum}
         transform = {"truncation": "imf"}
         reference = _variant(job, kind="spherical", scan=scan, transform=transform, drift=drift)
     if job.calibration and not reference.calibration:
         reference = reference.calibrated_by(job.calibration)
-    dipole = tilted_dipole(tilt_deg)
     return replace(
         reference, simulators=partial(range_simulators, station, dipole, circuit=REFERENCE_CIRCUIT)
     )

@@ -189,7 +189,7 @@ class _Lobes:
         return places[levels >= _LOBE_FACTOR * levels.max(initial=0)][:_MOST_LOBES].tolist()
 
     def _best(self, places: Sequence[int | np.integer]) -> tuple[float, float, float]:
-        starts = self._step * np.transpose(np.divmod(places, self._power.shape[1]))
+        starts = self._step * np.transpose(np.divmod(np.array(places), self._power.shape[1]))
         peaks = [_climb(self._series, theta, phi, self._step) for theta, phi in starts]
         return max(peaks, key=lambda peak: np.float32(peak[2] / max(self._power.max(), _FLOOR)))
 

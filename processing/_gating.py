@@ -25,6 +25,8 @@ _SHORTEST_SHARE = 0.2
 _MOST_LACKING = 2e-3
 # Echoes that matter have come at most this many range radii further than the direct wave.
 _ECHO_RADII = 4
+# A weaker arrival, against the strongest, is taken for leakage and not for the direct wave.
+_FAINTEST_DIRECT = 0.01
 _PADDING, _PROFILE_BETA = 8, 8.0
 
 
@@ -142,6 +144,22 @@ class TimeGate:
         # The profile blurs each arrival, and the foot of a slope is nearly flat.
         slope = np.abs(away_s - self.span_s / 2) < (self.span_s - self.flat_s) / 4
         return float(share[away_s <= self.span_s / 2].sum()), float(share[slope].sum())
+
+    def earlier_arrival(
+        self, profile: RealArray, center_s: float, radius_m: float
+    ) -> tuple[float, float] | None:
+        """The delay and relative power of the strongest arrival before the gate, if it matters.
+
+        What could be a late echo that has aliased does not count.
+        """
+        latest_s = _ECHO_RADII * radius_m / SPEED_OF_LIGHT_M_S
+        lead_s = -self.delays_from(center_s) % self.period_s
+        is_peak = (profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
+        before = (self.span_s / 2 < lead_s) & (lead_s < min(latest_s, self.period_s - latest_s))
+        power = np.where(before & is_peak, profile, 0) / max(profile.max(), np.finfo(float).tiny)
+        if power.max() < _FAINTEST_DIRECT:
+            return None
+        return float((center_s - lead_s[power.argmax()]) % self.period_s), float(power.max())
 
     def doubts(self, radius_m: float, reach_m: float) -> Iterator[str]:
         """For a range of `radius_m`, and an antenna that reaches `reach_m` from the origin."""

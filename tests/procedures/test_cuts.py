@@ -1,14 +1,22 @@
 """Far-field cuts, and the time gate on cuts and on spherical scans."""
 
 import csv
+import re
 
 import h5py
 import numpy as np
 import pytest
 
 from rangekit.acquisition import Run
-from rangekit.app import write_report
-from rangekit.model import SPEED_OF_LIGHT_M_S, InputError, RangekitWarning, SphericalGrid
+from rangekit.app import write_report, write_transform_report
+from rangekit.formats import write_field_csv
+from rangekit.model import (
+    SPEED_OF_LIGHT_M_S,
+    InputError,
+    RangekitWarning,
+    SphericalField,
+    SphericalGrid,
+)
 from rangekit.procedures import (
     antenna_figures,
     check_procedure,
@@ -23,6 +31,9 @@ from rangekit.procedures import (
 from ranges import add, edit, quick_range, replace
 
 LOSSLESS = "{}"
+SUBSTITUTION = '[gain]\nreference = "simulated"\nreference_gain = "simulated"'
+# These tests step coarsely, and look at single points or at dipoles.
+pytestmark = pytest.mark.filterwarnings("ignore:Steps of")
 
 
 def cuts_range(folder, gain=""):
@@ -117,6 +128,41 @@ def test_a_short_range_is_warned_of(tmp_path):
         check_procedure(procedure)
 
 
+def test_a_step_that_could_miss_the_beam_is_warned_of(tmp_path):
+    _, procedure = turntable(tmp_path)
+    with pytest.warns(RangekitWarning, match=r"Steps of 15° can miss .* Step by 8.66° or less"):
+        check_procedure(procedure)
+
+
+def test_a_range_of_little_travel_gives_gain_and_polarisation(tmp_path):
+    """Neither the calibration nor the reference can have the whole equator."""
+    station, procedure = cuts_range(tmp_path, SUBSTITUTION)
+    edit(station, limits="[-70, 70]", antenna_circuit=LOSSLESS, probe_length=0)
+    replace(station, "[-5, 365]", "[-50, 100]")
+    crossed = "{position = [0, 0, 0], moment = [0, 0.5, 0], phase = -90}"
+    edit(station, dipoles=f"[{{position = [0, 0, 0], moment = [1, 0, 0]}}, {crossed}]")
+    edit(procedure, phi="[30]", span=90)
+    row = run_procedure(procedure, tmp_path / "run.h5").figures[0]
+    assert row.realised_gain_dbi == pytest.approx(1.761, abs=0.002)
+    assert (row.axial_ratio_db, row.sense) == (pytest.approx(6.02, abs=0.01), "right")
+    assert (row.front_to_back_db, row.beamwidth_theta_deg) == (None, None)
+
+
+@pytest.mark.filterwarnings("ignore:The simulated antenna is a fit")
+def test_an_antenna_from_a_pattern_file_has_its_directivity_less_its_circuit_s_loss(tmp_path):
+    grid = SphericalGrid.regular(15)
+    theta = np.radians(grid.theta_deg)[None, :, None] + np.zeros((1, *grid.shape))
+    half_wave = np.cos(np.pi / 2 * np.cos(theta)) / np.maximum(np.sin(theta), 1e-6) + 0j
+    write_field_csv(tmp_path / "far.csv", [SphericalField([2.2e9], grid, half_wave, 0 * half_wave)])
+    station, procedure = cuts_range(tmp_path, SUBSTITUTION)
+    edit(station, antenna='"far.csv"', antenna_circuit="{radiation_ohm = 25, loss_ohm = 25}")
+    edit(procedure, start=None, stop=None, points=None, phi="[0]")
+    replace(procedure, "[sweep]", "[sweep]\nfrequencies = [2.2e9]")
+    (row,) = run_procedure(procedure, tmp_path / "run.h5").figures
+    assert row.realised_gain_dbi == pytest.approx(2.151 - 3.010, abs=0.005)
+    assert row.beamwidth_theta_deg == pytest.approx(78.08, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
@@ -160,6 +206,21 @@ def test_a_gate_takes_an_echo_out_of_stored_cuts(tmp_path):
         antenna_figures(with_gate(plain, 12e-9, 10e-9))
     assert any("removes 100% of the power" in str(one.message) for one in caught)
     assert (tmp_path / "run.h5").read_bytes() == before
+    write_transform_report(gated, tmp_path / "gated.html")
+    page = (tmp_path / "gated.html").read_text(encoding="utf-8")
+    assert re.findall("<option>(.*?)</option>", page)[::8] == ["2.23 GHz", "2.77 GHz"]
+
+
+def test_a_gate_that_settles_on_a_strong_echo_is_warned_of(tmp_path):
+    station, procedure = turntable(tmp_path)
+    edit(station, radius=3, echoes="[{position = [0, 0, 4], cross_section_m2 = 4000}]")
+    edit(procedure, start='"2 GHz"', stop='"3 GHz"', points=101, antenna_size=0.05, step=30)
+    cuts = run_procedure(procedure, tmp_path / "run.h5").result
+    for center_s, is_doubted in ((None, True), (45e-9, False)):
+        with pytest.warns(RangekitWarning) as caught:
+            antenna_figures(with_gate(cuts, 12e-9, center_s))
+        said = " ".join(str(one.message) for one in caught)
+        assert bool(re.search(r"weaker comes before it, at 4(5|4.9)", said)) == is_doubted
 
 
 @pytest.mark.filterwarnings("ignore:The time gate is inexact", "ignore:The scan looks .* 700 MHz")
