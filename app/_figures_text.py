@@ -99,10 +99,10 @@ def print_levels(outcome: Outcome) -> None:
         if rows:
             print_rows(rows)
     if outcome.figures:
-        print_figures(outcome.figures)
+        print_figures(outcome.figures, outcome.measurement)
 
 
-def print_figures(rows: Sequence[AntennaFigures]) -> None:
+def print_figures(rows: Sequence[AntennaFigures], result: Measurement | Cuts | None = None) -> None:
     """Of a long sweep, some frequencies that are evenly spread."""
     sweep_hz = sorted({row.frequency_hz for row in rows})
     count = min(len(sweep_hz), max(3, _MOST_PRINTED * len(sweep_hz) // len(rows)))
@@ -115,6 +115,8 @@ def print_figures(rows: Sequence[AntennaFigures]) -> None:
             print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
     if count < len(sweep_hz):
         print(f"These are {count} of {len(sweep_hz):,} frequencies. The CSV and report have all.")
+    if isinstance(result, Measurement) and result.settings.ground:
+        print("These are for free space. The report has the peak over the ground too.")
     print()
 
 

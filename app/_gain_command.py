@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -10,8 +10,14 @@ from ..model import InputError
 from ._console import optional_quantity, print_json, print_rows, quantities
 from ._pattern_commands import MIN_SPHERE, Json, Radius
 
+if TYPE_CHECKING:
+    from ..procedures import AntennaFigures, Cuts, GainStandard, Measurement
+    from ..processing._results import Progress
+
 _Gain = Annotated[str | None, Option(metavar="TABLE", help='Or one value, such as "15 dBi".')]
-_Reflection = Annotated[Path | None, Option(metavar="FILE.s1p")]
+_Reflection = Annotated[
+    Path | None, Option(metavar="FILE.s1p", help="For the mismatch correction.")
+]
 
 
 def gain(
@@ -33,7 +39,9 @@ def gain(
         Literal["realised", "ieee"] | None,
         Option(help="Whether the known gain includes its antenna's mismatch, or leaves it out."),
     ] = None,
-    antenna_reflection: _Reflection = None,
+    antenna_reflection: Annotated[
+        Path | None, Option(metavar="FILE.s1p", help="Without it, only realised gain is known.")
+    ] = None,
     reference_reflection: _Reflection = None,
     probe_reflection: _Reflection = None,
     antenna_cable_reflection: _Reflection = None,
@@ -60,7 +68,7 @@ def gain(
     as_json: Json = False,
 ) -> None:
     """Give gain, efficiency and the beam's figures by frequency. A run knows its own standard."""
-    from ..procedures import Cuts, GainStandard, antenna_figures, with_gain, with_gate
+    from ..procedures import GainStandard, antenna_figures, with_gain, with_gate
     from ..procedures._findings import levels_of
     from ._figures_text import level_rows, print_figures
     from ._progress import SolverProgress
@@ -88,42 +96,82 @@ def gain(
         "conjugate": conjugate or None,
     }
     options = {name: value for name, value in options.items() if value is not None}
-    if gate_center and gate_span in (None, "none"):
-        raise InputError("--gate-center needs the gate's width. Give --gate-span too.")
+    gate_s = _gate_s(gate_span, gate_center)
+    own_m = optional_quantity("--reference-min-sphere", reference_min_sphere, "length")
+    if own_m and not reference:
+        raise InputError("--reference-min-sphere is that of a reference. Give --reference too.")
+    inputs, kind = [source, probe, *GainStandard(**given).files], _kind(source)
+    _require_outputs(out, pattern, report, inputs, is_cuts=kind == "cuts")
+    if kind == "planar":
+        if options.keys() - {"probe"} or gate_s or own_m or pattern or report:
+            raise InputError(
+                "Beside its gain's own options, a planar scan takes only --probe, --out and "
+                "--json. Its pattern and report are relative, and come from `rangekit transform`."
+            )
+        _planar(source, GainStandard(**given), probe, out, as_json)
+        return
     with SolverProgress() as progress:
         result = _loaded(source, options, progress)
-        inputs = [source, probe, *GainStandard(**given).files]
-        _require_outputs(out, pattern, report, inputs, is_cuts=isinstance(result, Cuts))
-        if gate_span:
-            span_s = (
-                None if gate_span == "none" else optional_quantity("--gate-span", gate_span, "time")
-            )
-            result = with_gate(
-                result, span_s, optional_quantity("--gate-center", gate_center, "time")
-            )
-        own_m = optional_quantity("--reference-min-sphere", reference_min_sphere, "length")
+        if gate_s:
+            result = with_gate(result, *gate_s)
         if reference and (options or own_m):
             # A run knows its own sphere, and the scan's says nothing about it.
-            sphere_m = own_m or (None if result._source else options.get("min_sphere_m"))
+            sphere_m = own_m or (None if kind else options.get("min_sphere_m"))
             given["reference"] = _loaded(reference, options | {"min_sphere_m": sphere_m}, progress)
         if any(value is not None for value in given.values()):
             result = with_gain(result, GainStandard(**given))
         rows = antenna_figures(result)
         _write(result, rows, source.name, out, pattern, report)
     if as_json:
-        print_json({"levels": levels_of(result), "frequencies": [asdict(row) for row in rows]})
+        _print_json(levels_of(result), rows)
     else:
         print_rows(level_rows(result))
+        print_figures(rows, result)
+
+
+def _gate_s(span: str | None, center: str | None) -> tuple[float | None, float | None] | None:
+    """None keeps a run's own gate."""
+    if center and span in (None, "none"):
+        raise InputError("--gate-center needs the gate's width. Give --gate-span too.")
+    if span is None:
+        return None
+    span_s = None if span == "none" else optional_quantity("--gate-span", span, "time")
+    return span_s, optional_quantity("--gate-center", center, "time")
+
+
+def _print_json(levels: str, rows: "list[AntennaFigures]") -> None:
+    print_json({"levels": levels, "frequencies": [asdict(row) for row in rows]})
+
+
+def _planar(
+    source: Path, standard: "GainStandard", probe: str | None, out: Path | None, as_json: bool
+) -> None:
+    from ..procedures import planar_gain, write_figures
+    from ._figures_text import print_figures
+
+    rows = planar_gain(source, standard, probe=probe)
+    if out:
+        write_figures(rows, out)
+    if as_json:
+        _print_json("realised gain", rows)
+    else:
+        print_rows({"Levels": "realised gain, at the peak of the beam"})
         print_figures(rows)
 
 
-def _loaded(path: Path, options: dict[str, Any], progress: Any) -> Any:
+def _kind(path: Path) -> str | None:
+    """That of a run. None for any other file."""
     from ..acquisition import open_run
     from ..model._files import is_hdf5
-    from ..procedures import load_cuts, load_measurement
     from ..procedures._kinds import kind_name
 
-    if not is_hdf5(path) or (kind := kind_name(open_run(path))) == "spherical":
+    return kind_name(open_run(path)) if is_hdf5(path) else None
+
+
+def _loaded(path: Path, options: dict[str, Any], progress: "Progress") -> "Measurement | Cuts":
+    from ..procedures import load_cuts, load_measurement
+
+    if (kind := _kind(path)) in (None, "spherical"):
         return load_measurement(path, **options, progress=progress)
     if kind != "cuts":
         raise InputError(f"{path} is a {kind} run. Give a spherical scan, or far-field cuts.")
@@ -151,12 +199,20 @@ def _require_outputs(
 
 
 def _write(
-    result: Any, rows: Any, title: str, out: Path | None, pattern: Path | None, report: Path | None
+    result: "Measurement | Cuts",
+    rows: "list[AntennaFigures]",
+    title: str,
+    out: Path | None,
+    pattern: Path | None,
+    report: Path | None,
 ) -> None:
     from ..procedures import Cuts, write_cuts, write_far_field, write_figures
 
     if pattern:
-        (write_cuts if isinstance(result, Cuts) else write_far_field)(result, pattern)
+        if isinstance(result, Cuts):
+            write_cuts(result, pattern)
+        else:
+            write_far_field(result, pattern)
     if out:
         write_figures(rows, out)
     if report:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import plotly.graph_objects as go
 
 from ..model import SphericalGrid, wavenumber
 from ..model._units import format_frequency
 from ..procedures import AntennaFigures, Findings, Measurement
 from ..procedures._antenna_figures import figure_doubts, free_space_theta_deg, sphere_figures
 from ..procedures._far_files import cut_grid, cut_levels_dbi, lobe_rings
-from ..procedures._findings import findings_from
+from ..procedures._findings import findings_from, levels_of
 from ..processing import (
     EchoFit,
     Expansion,
@@ -34,6 +35,7 @@ class _Sweep:
     """What is kept of every frequency, and in `plotted` the whole result of a few."""
 
     free_space_theta_deg: tuple[float, float]
+    is_gain: bool
     plotted: list[Expansion] = field(default_factory=list)
     figures: list[PatternFigures] = field(default_factory=list)
     valid_peaks: list[str] = field(default_factory=list)
@@ -48,14 +50,19 @@ class _Sweep:
                 # A copy, so that the rest of the part can be freed.
                 self.plotted.append(replace(one, waves=part.waves.select(np.array([index]))))
             if part.valid_theta_deg != (0, 180):
-                self.valid_peaks.append(_valid_peak(one))
+                self.valid_peaks.append(_valid_peak(one, self.is_gain))
         self.figures += pattern_figures(part.full_size_waves, self.free_space_theta_deg)
         self.spectra.append(part.spectrum)
         self.fits += [replace(fit, currents=()) for fit in part.fits]
         self.echo_fits += part.echo_fits
 
 
-def _valid_peak(expansion: Expansion) -> str:
+def _efficiency_db(expansion: Expansion, is_gain: bool) -> float:
+    """What turns one frequency's directivity into the report's level. With gain, 1 W is fed."""
+    return float(decibels(expansion.waves.radiated_power_w[0])) if is_gain else 0.0
+
+
+def _valid_peak(expansion: Expansion, is_gain: bool) -> str:
     low, high = expansion.valid_theta_deg
     if low >= high:
         return "none"
@@ -66,7 +73,7 @@ def _valid_peak(expansion: Expansion) -> str:
         bands += [rings for rings, _ in lobe_rings(expansion, low, high, per_lobe=8)]
     fields = (expansion.far_field(SphericalGrid(rings, phi_deg)) for rings in bands)
     peak = max(directivity(far, expansion.waves.radiated_power_w).max() for far in fields)
-    return f"{decibels(peak):.2f}"
+    return f"{decibels(peak) + _efficiency_db(expansion, is_gain):.2f}"
 
 
 def chooser(
@@ -80,12 +87,13 @@ def chooser(
 def far_field_sections(
     page: Page, measurement: Measurement, shown: list[int], cut_theta_deg: Sequence[float] | None
 ) -> None:
-    sweep, settings = _Sweep(free_space_theta_deg(measurement)), measurement.settings
+    settings, is_gain = measurement.settings, measurement._gain is not None
+    sweep = _Sweep(free_space_theta_deg(measurement), is_gain)
     for part in measurement.expansions():
         sweep.add(part, shown)
     spectrum = ModeSpectrum.join(sweep.spectra)
     found = findings_from(measurement, sweep.fits, sweep.echo_fits)
-    rows, is_gain = sphere_figures(measurement, sweep.figures), found.levels == "realised gain"
+    rows = sphere_figures(measurement, sweep.figures)
     doubts = measurement.doubts(spectrum, sweep.fits, sweep.echo_fits)
     for message in (*doubts, *figure_doubts(measurement, rows)):
         page.paragraph(message, "warning")
@@ -104,7 +112,7 @@ def far_field_sections(
     page.paragraph(f"{level} in dBi. Click the legend for Ludwig-3 and circular components.{grey}")
     page.plot(plots.polar_cuts(one, is_gain) for one in sweep.plotted)
     if cut_theta_deg:
-        _azimuth_cut(page, sweep.plotted, cut_grid(settings, cut_theta_deg))
+        _azimuth_cut(page, sweep, cut_grid(settings, cut_theta_deg), level)
     if settings.box_m is not None:
         page.heading("Equivalent currents")
         page.paragraph(
@@ -120,18 +128,20 @@ def far_field_sections(
     _spectrum(page, measurement, sweep.plotted)
 
 
-def _azimuth_cut(page: Page, plotted: list[Expansion], grid: SphericalGrid) -> None:
-    def levels(one: Expansion) -> dict[str, np.ndarray]:
+def _azimuth_cut(page: Page, sweep: _Sweep, grid: SphericalGrid, level: str) -> None:
+    def plot(one: Expansion) -> go.Figure:
         cases = {"Over the ground": one} if one.ground else {}
         cases["Free space"] = replace(one, ground=None)
-        return {name: cut_levels_dbi(case, grid)[0] for name, case in cases.items()}
+        efficiency_db = _efficiency_db(one, sweep.is_gain)
+        levels = {name: cut_levels_dbi(c, grid)[0] + efficiency_db for name, c in cases.items()}
+        return method_plots.azimuth_cut(grid.phi_deg, levels).update_yaxes(title=f"{level} (dBi)")
 
-    (low, high), (first, last) = plotted[0].valid_theta_deg, grid.theta_deg[[0, -1]]
+    (low, high), (first, last) = sweep.plotted[0].valid_theta_deg, grid.theta_deg[[0, -1]]
     page.heading("Averaged azimuth cut")
-    page.paragraph(f"Directivity, with the power averaged from θ = {first:g}° to {last:g}°.")
+    page.paragraph(f"{level}, with the power averaged from θ = {first:g}° to {last:g}°.")
     if first < low - 0.5 or last > high + 0.5:
         page.paragraph("That range reaches outside the valid region.", "warning")
-    page.plot(method_plots.azimuth_cut(grid.phi_deg, levels(one)) for one in plotted)
+    page.plot(map(plot, sweep.plotted))
 
 
 def _echoes(page: Page, found: Findings) -> None:
@@ -188,7 +198,7 @@ def _figures(
             " Only the valid peak keeps to the valid region and includes any ground. The other "
             "levels are for the whole sphere in free space."
         )
-        more["Valid peak directivity (dBi)"] = sweep.valid_peaks
+        more[f"Valid peak {levels_of(measurement)} (dBi)"] = sweep.valid_peaks
     figure_sections(page, measurement, rows, note, more)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..formats._table import write_table
 from ..model import wavenumber
+from ..model._arrays import RealArray
 from ..model._errors import warn
 from ..model._units import at_frequencies
 from ..processing import PatternFigures, pattern_figures, valid_theta_deg
@@ -19,6 +20,7 @@ from ._measurement import Measurement
 # Measurements scatter about the truth, so a lossless antenna may seem a little better than that.
 _HIGHEST_EFFICIENCY_DB = 0.3
 _HIGHEST_CUT_GAIN_DB = 3.0
+_CHECK = "Check the known gain, any attenuator, and that the cables have not changed."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,38 +121,50 @@ def cut_figures(cuts: Cuts) -> list[AntennaFigures]:
 
 def _completed(result: Measurement | Cuts, rows: list[AntennaFigures]) -> list[AntennaFigures]:
     """One row a frequency, with what the antenna's reflection and the gate add."""
-    if result._gain and (accepted := result._gain.accepted) is not None:
-
-        def plus(level_db: float | None, loss_db: float) -> float | None:
-            return None if level_db is None else level_db + loss_db
-
-        rows = [
-            replace(
-                row,
-                mismatch_loss_db=loss_db,
-                gain_dbi=plus(row.realised_gain_dbi, loss_db),
-                radiation_efficiency_db=plus(row.total_efficiency_db, loss_db),
-            )
-            for row, loss_db in zip(rows, decibels(1 / accepted).tolist(), strict=True)
-        ]
+    if result._gain:
+        rows = with_mismatch(rows, result._gain.accepted)
     if result._source and (gate := time_gate(result._source[1], result.frequency_hz)):
         edges = gate.is_spoilt.tolist()
         rows = [replace(row, at_band_edge=edge) for row, edge in zip(rows, edges, strict=True)]
     return rows
 
 
-def figure_doubts(result: Measurement | Cuts, rows: Sequence[AntennaFigures]) -> Iterator[str]:
-    check = "Check the known gain, any attenuator, and that the cables have not changed."
-    excess_db = {
-        row.frequency_hz: max(row.total_efficiency_db or 0, row.radiation_efficiency_db or 0)
-        for row in rows
-        if not row.at_band_edge
-    }
-    if high_hz := [hz for hz, level in excess_db.items() if level > _HIGHEST_EFFICIENCY_DB]:
-        yield (
-            f"The efficiency is up to {max(excess_db.values()):.1f} dB above 100% "
-            f"{at_frequencies(np.array(high_hz))}, which no passive antenna can reach. {check}"
+def with_mismatch(rows: list[AntennaFigures], accepted: RealArray | None) -> list[AntennaFigures]:
+    """One row a frequency, with what the accepted share of the power adds, if that is known."""
+
+    def plus(level_db: float | None, loss_db: float) -> float | None:
+        return None if level_db is None else level_db + loss_db
+
+    if accepted is None:
+        return rows
+    return [
+        replace(
+            row,
+            mismatch_loss_db=loss_db,
+            gain_dbi=plus(row.realised_gain_dbi, loss_db),
+            radiation_efficiency_db=plus(row.total_efficiency_db, loss_db),
         )
+        for row, loss_db in zip(rows, decibels(1 / accepted).tolist(), strict=True)
+    ]
+
+
+def efficiency_doubts(frequency_hz: RealArray, efficiency_db: RealArray) -> Iterator[str]:
+    if (high := efficiency_db > _HIGHEST_EFFICIENCY_DB).any():
+        yield (
+            f"The efficiency is up to {efficiency_db.max():.1f} dB above 100% "
+            f"{at_frequencies(frequency_hz[high])}, which no passive antenna can reach. {_CHECK}"
+        )
+
+
+def figure_doubts(result: Measurement | Cuts, rows: Sequence[AntennaFigures]) -> Iterator[str]:
+    sound = [row for row in rows if not row.at_band_edge]
+    yield from efficiency_doubts(
+        np.array([row.frequency_hz for row in sound]),
+        np.array([row.radiation_efficiency_db or row.total_efficiency_db or 0 for row in sound]),
+    )
+    if isinstance(result, Measurement) and result._gain:
+        peaks = [(row.frequency_hz, row.peak_theta_deg) for row in rows]
+        yield from peak_doubts(result, peaks)
     if isinstance(result, Cuts) and (radius_m := result._source[1].min_sphere_m):
         # Harrington's limit, which a small antenna can pass only by a little.
         size = np.maximum(1, wavenumber(np.array([row.frequency_hz for row in rows])) * radius_m)
@@ -160,8 +174,18 @@ def figure_doubts(result: Measurement | Cuts, rows: Sequence[AntennaFigures]) ->
         if over_db.max() > _HIGHEST_CUT_GAIN_DB:
             yield (
                 f"The gain is up to {over_db.max():.0f} dB more than a passive antenna of "
-                f"{2 * radius_m:g} m can have. {check}"
+                f"{2 * radius_m:g} m can have. {_CHECK}"
             )
+
+
+def peak_doubts(measurement: Measurement, peaks: Sequence[tuple[float, float]]) -> Iterator[str]:
+    """From each frequency and the θ of its peak."""
+    low, high = free_space_theta_deg(measurement)
+    if outside_hz := [hz for hz, theta_deg in peaks if not low <= theta_deg <= high]:
+        yield (
+            f"The peak lies outside the valid region {at_frequencies(np.array(outside_hz))}, so "
+            "the gain there is extrapolated, not measured. Scan further, or turn the antenna."
+        )
 
 
 def write_figures(figures: Sequence[AntennaFigures], out: Path | str) -> None:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -51,6 +51,30 @@ class Earlier:
             if not same_instrument(then, now):
                 self.require_same(role, then, now)
 
+    def doubts(self, own: Sweep, sweep: Sweep, run: Run | None) -> Iterator[str]:
+        """Against a scan's `sweep`. Raises if the instruments of its `run` differ.
+
+        A scan that is still to be made has none, and is checked on connecting.
+        """
+        if run:
+            self.require_same_instruments(run.identities)
+        if abs(own.power_dbm - sweep.power_dbm) > 0.01:
+            yield (
+                f"{self} was measured at {own.power_dbm:g} dBm, and the scan at "
+                f"{sweep.power_dbm:g} dBm. The gain is off by any step in the VNA's "
+                "attenuator, or compression of an amplifier. Use the same power."
+            )
+        now = _created(run) if run else datetime.now(UTC)
+        if (days := abs((now - _created(self.run)).total_seconds()) / 86400) > _OLDEST_DAYS:
+            yield (
+                f"{self} and the scan are {days:.1f} days apart. Any change in the cables "
+                "between them is an error in the gain."
+            )
+
+    def require_same_probe(self, then: SphericalWaves | None, now: SphericalWaves | None) -> None:
+        if not _is_same_probe(then, now):
+            raise InputError(f"{self} differs in its probe's pattern. {self.remedy}.")
+
     def columns(self, own: Sweep, setup: Setup, sweep: Sweep) -> IntArray:
         """Where the scan's frequencies are in the run's `own` sweep, whose path must be alike."""
         stored = json.loads(self.run.documents[SETUP])
@@ -58,10 +82,13 @@ class Earlier:
             self.require_same("radius", stored["radius_m"], setup.radius_m)
             self.require_same("probe angles", stored["probe_angles_deg"], setup.probe_angles_deg)
         self.require_same("switch paths", stored["switch_paths"], setup.switch_paths)
-        self.require_same("parameter", own.parameters[0], sweep.parameters[0])
-        self.require_same("correction setting", own.correction, sweep.correction)
         self.require_same("conjugate setting", stored["conjugate"], setup.conjugate)
         self.require_same("channels", stored["channels"], setup.channels)
+        return self.sweep_columns(own, sweep)
+
+    def sweep_columns(self, own: Sweep, sweep: Sweep) -> IntArray:
+        self.require_same("parameter", own.parameters[0], sweep.parameters[0])
+        self.require_same("correction setting", own.correction, sweep.correction)
         return columns_of(
             np.array(sweep.frequency_hz), np.array(own.frequency_hz), self, self.remedy
         )
@@ -89,29 +116,11 @@ class Subject:
     def of(cls, source: tuple[Run, Setup]) -> Self:
         return cls(source[1], source[0].sweep, source[0])
 
-    def doubts_about(self, earlier: Earlier, own: Sweep) -> Iterator[str]:
-        """Raises if their instruments differ. Those of a future scan are checked on connecting."""
-        if self.run:
-            earlier.require_same_instruments(self.run.identities)
-        if abs(own.power_dbm - self.sweep.power_dbm) > 0.01:
-            yield (
-                f"{earlier} was measured at {own.power_dbm:g} dBm, and the scan at "
-                f"{self.sweep.power_dbm:g} dBm. The gain is off by any step in the VNA's "
-                "attenuator, or compression of an amplifier. Use the same power."
-            )
-        now = _created(self.run) if self.run else datetime.now(UTC)
-        if (days := abs((now - _created(earlier.run)).total_seconds()) / 86400) > _OLDEST_DAYS:
-            yield (
-                f"{earlier} and the scan are {days:.1f} days apart. Any change in the cables "
-                "between them is an error in the gain."
-            )
-
     def doubts_about_probe(self, earlier: Earlier, own: Setup, columns: IntArray) -> Iterator[str]:
         """Raises unless both were corrected for the same probe, and nearly the same channels."""
         frequency_hz, scan = np.array(self.sweep.frequency_hz), self.setup
         theirs = None if own.probe is None else SphericalWaves(frequency_hz, own.probe[columns])
-        if not _is_same_probe(theirs, scan.probe_waves(frequency_hz)):
-            raise InputError(f"{earlier} differs in its probe's pattern. {earlier.remedy}.")
+        earlier.require_same_probe(theirs, scan.probe_waves(frequency_hz))
         if own.channel_gain is None or scan.channel_gain is None:
             states = ["none" if s.channel_gain is None else "one" for s in (own, scan)]
             earlier.require_same("channel calibration", *states)
@@ -126,7 +135,7 @@ class Subject:
             yield f"{differs}. The gain may be off by as much."
 
 
-def _created(run: Any) -> datetime:
+def _created(run: StoredRun) -> datetime:
     return datetime.fromisoformat(run.created_utc).replace(tzinfo=UTC)
 
 

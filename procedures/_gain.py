@@ -3,18 +3,20 @@
 import warnings
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from ..acquisition import StepRun, open_run
 from ..model import InputError, RangekitWarning, ScatteredField, SphericalField, SphericalGrid
 from ..model._arrays import RealArray
+from ..model._errors import warn
 from ..model._files import is_hdf5
 from ..model._grid import unit_vectors
 from ..model._units import at_frequencies
 from ..processing import far_field, pattern_figures
 from ..processing._gain import LEVEL_PER_VOLT2
+from ._antenna_figures import peak_doubts
 from ._calibration import refitted
 from ._comparable import Earlier, Subject, columns_of
 from ._cuts import Cuts, cuts_of, load_cuts
@@ -27,7 +29,7 @@ from ._measurement import Measurement, measurement_of
 from ._record import Setup
 from ._through import through_of
 
-_Result = TypeVar("_Result", Measurement, Cuts)
+_Result = TypeVar("_Result", bound=Measurement | Cuts)
 
 _SAME_DIRECTION_DEG = 0.01
 
@@ -70,7 +72,7 @@ def with_gate(result: _Result, span_s: float | None, center_s: float | None = No
 def _reprocessed(result: _Result, setup: Setup) -> _Result:
     assert result._source, "only a run has a set-up"
     if isinstance(result, Cuts):
-        return cuts_of(result._source[0], setup)
+        return cast(_Result, cuts_of(result._source[0], setup))
     changes = {f.name: getattr(result.settings, f.name) for f in fields(result.settings)}
     del changes["probe"]
     fresh = measurement_of(result._source[0], setup=setup, changes=changes)
@@ -109,7 +111,7 @@ def _by_through(basis: GainBasis, path: Path, scan: Subject | None) -> GainBasis
     earlier = Earlier("through", through.run)
     if scan:
         columns = earlier.columns(through.sweep, scan.setup, scan.sweep)
-        doubts = tuple(scan.doubts_about(earlier, through.sweep))
+        doubts = tuple(earlier.doubts(through.sweep, scan.sweep, scan.run))
     else:
         own_hz = np.array(through.sweep.frequency_hz)
         columns = columns_of(basis.frequency_hz, own_hz, earlier, earlier.remedy)
@@ -143,7 +145,6 @@ def _by_substitution(basis: GainBasis, standard: GainStandard, scan: Subject | N
             "A run and a near-field file cannot be compared, since the file does not say how it "
             "was corrected. Give two runs, or two files."
         )
-    name = source_name(reference._source[0].path if reference._source else given)
     if scan and reference._source:
         run, own = reference._source
         earlier = Earlier("reference", run)
@@ -153,7 +154,7 @@ def _by_substitution(basis: GainBasis, standard: GainStandard, scan: Subject | N
         columns = earlier.columns(run.sweep, scan.setup, scan.sweep)
         own = refitted(replace(own, gain=None, gate=scan.setup.gate), reference.frequency_hz)
         require_gateable(own, run.plan, reference.frequency_hz)
-        doubts += scan.doubts_about(earlier, run.sweep)
+        doubts += earlier.doubts(run.sweep, scan.sweep, scan.run)
         doubts += scan.doubts_about_probe(earlier, own, columns)
         reference = _reprocessed(reference, own)
     else:
@@ -175,7 +176,7 @@ def _by_substitution(basis: GainBasis, standard: GainStandard, scan: Subject | N
         basis,
         reading=level[columns],
         processing=scan.setup.processing if scan else {},
-        sources=basis.sources | {"reference": name},
+        sources=basis.sources | {"reference": source_name(given)},
         reading_doubts=tuple(doubts),
     )
 
@@ -184,14 +185,17 @@ def _level(reference: Measurement | Cuts, direction_deg: tuple[float, float] | N
     """In free space, in one direction or at the peak."""
     if isinstance(reference, Cuts):
         return LEVEL_PER_VOLT2 * _cuts_power(reference, direction_deg)
-    levels = []
+    levels, peaks = [], []
     for part in reference.expansions():
         if direction_deg:
             toward = SphericalGrid(np.array([direction_deg[0]]), np.array([direction_deg[1] % 360]))
             levels += [*LEVEL_PER_VOLT2 * far_field(part.waves, toward).magnitude.ravel() ** 2]
         else:
-            peaks = pattern_figures(part.waves)
-            levels += [10 ** (p.peak_directivity_dbi / 10) * p.radiated_power_w for p in peaks]
+            found = pattern_figures(part.waves)
+            levels += [10 ** (p.peak_directivity_dbi / 10) * p.radiated_power_w for p in found]
+            peaks += [(p.frequency_hz, p.peak_theta_deg) for p in found]
+    for message in peak_doubts(reference, peaks):
+        warn(message)
     return np.array(levels)
 
 

@@ -92,10 +92,11 @@ class GainBasis:
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         if stored["version"] > _VERSION:
             raise InputError("The run's gain was stored by a later rangekit. Upgrade this one.")
-        plain = {name: value for name, value in stored.items() if name != "version"}
+        plain: dict[str, Any] = {key: value for key, value in stored.items() if key != "version"}
         plain |= {name: np.array(stored[name], float) for name in _REAL}
         plain["reflections"] = {
             name: np.array(real) + 1j * np.array(imaginary)
             for name, (real, imaginary) in stored["reflections"].items()
         }
-        return cls(**plain | {"reading_doubts": tuple(stored["reading_doubts"])})
+        plain["reading_doubts"] = tuple(stored["reading_doubts"])
+        return cls(**plain)

@@ -14,10 +14,11 @@ from ..model._fields import match_frequencies
 from ..processing._figures import decibels
 
 Levels: TypeAlias = Path | str | float | FrequencyTable
-Reflection: TypeAlias = Path | str | ComplexArray
+Reflection: TypeAlias = Path | str | complex | ComplexArray
 
 _SYSTEM_OHM = 50.0
-_TYPED = re.compile(r"\s*([-+−]?[\d.,]+)\s*(dBi?)?\s*", re.IGNORECASE)
+_TYPED = re.compile(r"\s*([-+−]?[\d.,]+)\s*(dB[id]?)?\s*", re.IGNORECASE)
+_DIPOLE_DBI = 2.15
 _LARGEST_DB = 200
 # A reflection that changes by more from one frequency to the next cannot be followed between them.
 _COARSEST_STEP = 0.2
@@ -31,7 +32,8 @@ def is_typed(levels: Levels) -> bool:
 def levels_db(levels: Levels, kind: Literal["gain", "loss"], frequency_hz: RealArray) -> RealArray:
     """From a table, its file, or one value for every frequency."""
     if isinstance(levels, str) and (typed := _TYPED.fullmatch(levels)):
-        levels = parse_quantity(typed[1], "ratio")
+        is_dbd = (typed[2] or "").lower() == "dbd"
+        levels = parse_quantity(typed[1], "ratio") + _DIPOLE_DBI * is_dbd
     if isinstance(levels, Path | str):
         levels = read_frequency_table(levels, kind)
     if isinstance(levels, FrequencyTable):
@@ -46,10 +48,12 @@ def levels_db(levels: Levels, kind: Literal["gain", "loss"], frequency_hz: RealA
 
 
 def reflection_at(given: Reflection, what: str, frequency_hz: RealArray) -> ComplexArray:
-    """Against 50 Ω, from a one-port Touchstone file or from a value for each frequency."""
+    """Against 50 Ω, from a one-port Touchstone file, one value, or one for each frequency."""
     if isinstance(given, Path | str):
         values = _from_touchstone(Path(given), frequency_hz)
-    elif (values := np.asarray(given, complex)).shape != frequency_hz.shape:
+    elif np.shape(given) in ((), frequency_hz.shape):
+        values = np.full(frequency_hz.shape, given, complex)
+    else:
         raise InputError(f"Give the {what} at each of the {len(frequency_hz)} frequencies.")
     if not (np.abs(values) < 1).all():
         raise InputError(
@@ -65,7 +69,7 @@ def _from_touchstone(path: Path, frequency_hz: RealArray) -> ComplexArray:
     network = read_touchstone(path)
     if network.nports != 1:
         raise InputError(f"{path} has {network.nports} ports. Save the reflection alone, as .s1p.")
-    network.renormalize(_SYSTEM_OHM)
+    network.renormalize(np.array(_SYSTEM_OHM))
     known_hz, known = network.f, network.s[:, 0, 0]
     FrequencyTable(known_hz, np.zeros(len(known)), source=str(path)).at(frequency_hz)
     rows = match_frequencies(frequency_hz, known_hz, 1e-9)

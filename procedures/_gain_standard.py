@@ -29,7 +29,7 @@ class GainStandard:
     reference_gain, probe_gain: a table or its file, or one value in dBi.
     gain_kind: whether that is "realised" gain, or "ieee" gain, which leaves mismatch out.
     reference_direction_deg: θ and φ at which the reference's gain holds. By default its peak.
-    Each reflection is a one-port Touchstone file, or has a value for each frequency.
+    Each reflection is a one-port Touchstone file, one value, or one for each frequency.
     """
 
     reference: Path | str | Measurement | Cuts | None = None
@@ -67,7 +67,7 @@ def tabulated(standard: GainStandard, frequency_hz: RealArray, old: GainBasis | 
     sources, reflections = dict(basis.sources), dict(basis.reflections)
     if (known := getattr(standard, key := f"{basis.known}_gain")) is not None:
         basis = replace(basis, known_dbi=levels_db(known, "gain", frequency_hz), gain_kind=None)
-        sources[key] = source_name(known)
+        sources[key] = f"{known:g} dBi" if isinstance(known, int | float) else source_name(known)
     elif key not in sources:
         raise InputError(f"The {_in_words(key)} is missing. Give a table of it, or a value in dBi.")
     for name in REFLECTIONS:
@@ -114,7 +114,11 @@ def _start(standard: GainStandard, frequency_hz: RealArray, old: GainBasis | Non
 def source_name(given: object) -> str:
     if isinstance(given, Path | str):
         return Path(given).name
-    return f"{given:g} dBi" if isinstance(given, int | float) else "given as numbers"
+    if isinstance(given, Measurement | Cuts) and given._source:
+        return given._source[0].path.name
+    if isinstance(given, Measurement) and given._inputs:
+        return given._inputs[0].name
+    return "given as numbers"
 
 
 def _in_words(key: str) -> str:

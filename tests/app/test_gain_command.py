@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from rangekit.procedures import run_procedure, write_template
-from ranges import edit
+from ranges import add, edit, quick_range
 from support import DATA
 
 # The template's circuit is 35 + 6 Ω and 1.5 nH. At 2.2 GHz, a short dipole then has these.
@@ -18,7 +18,7 @@ def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("made")
     station, procedure, _, through = write_template("cuts", folder)
     edit(station, antenna='"dipole"', speedup=100000, probe_length=0, noise="false")
-    edit(procedure, phi="[0]", step=30)
+    edit(procedure, phi="[0]", step=30, antenna_size=0.02)
     run_procedure(through, folder / "through.h5")
     run_procedure(procedure, folder / "run.h5")
     return folder
@@ -65,6 +65,7 @@ def test_another_standard_for_a_stored_run(cli):
         ("run.h5 --antenna-reflection open.s1p", "no power would get in"),
         ("run.h5 --gate-span 10ns --out figures.csv", "16 or more"),
         ("run.h5 --gate-center 10ns", "--gate-span too"),
+        ("run.h5 --reference-min-sphere 1", "--reference too"),
         ("run.h5 --radius 3", "not transformed"),
         ("run.h5 --out figures.csv --report report.pdf", ".html"),
     ],
@@ -73,6 +74,21 @@ def test_mistakes(cli, arguments, words):
     Path("short.csv").write_text("Frequency (GHz),Gain (dBi)\n1,5\n2.3,6\n")
     Path("open.s1p").write_text("# GHz S MA R 50\n1 1.01 0\n3 1.01 0\n")
     assert words in cli("gain", *arguments.split(), fails=True)
+
+
+def test_the_report_of_a_scan_over_ground_is_all_in_gain(cli):
+    station, procedure = quick_range(Path())
+    edit(station, dipoles="[{position = [0, 0, 0], moment = [0, 0, 1]}]")
+    edit(station, antenna_circuit="{radiation_ohm = 25, loss_ohm = 25}")
+    edit(procedure, report="true")
+    add(procedure, '[ground]\nmaterial = "pec"\nz = -0.5')
+    add(procedure, '[gain]\nthrough = "simulated"\nprobe_gain = "simulated"')
+    assert "These are for free space" in cli("run", procedure, "--out", "run.h5")
+    page = Path("run-report.html").read_text(encoding="utf-8")
+    # The image doubles the field at the horizon, and the circuit halves the power.
+    assert "<th>Valid peak realised gain (dBi)</th>" in page
+    assert "<td>4.77</td>" in page
+    assert "Realised gain, with the power averaged" in page
 
 
 def test_a_run_from_before_gain_existed_gives_directivity(cli):

@@ -15,12 +15,14 @@ from rangekit.procedures import (
     antenna_figures,
     check_procedure,
     findings,
+    load_cuts,
     load_measurement,
     run_procedure,
     with_gain,
+    write_azimuth_cut,
 )
-from ranges import add, edit, replace, small_range
-from support import examples
+from ranges import add, edit, quick_range, replace, small_range
+from support import DATA, examples
 
 SWEEP_HZ = np.array([300e6, 400e6])
 ANTENNA, REFERENCE, PROBE = (30, 12, 15), (73, 2, 10), (65, 4, 8)
@@ -158,6 +160,39 @@ def test_the_reference_s_gain_can_hold_in_a_stated_direction(bench):
     assert_recovered(antenna_figures(with_gain(bench.plain, standard)))
 
 
+def test_typed_gains_and_one_reflection_for_all_frequencies(bench):
+    def gain_dbi(known):
+        standard = GainStandard(
+            reference=bench.substitution.reference, reference_gain=known, antenna_reflection=0.5j
+        )
+        row = antenna_figures(with_gain(bench.plain, standard))[0]
+        assert row.mismatch_loss_db == pytest.approx(-db(0.75))
+        return row.gain_dbi
+
+    assert gain_dbi("-3 dBd") == pytest.approx(gain_dbi(-0.85))
+
+
+def test_the_averaged_azimuth_cut_has_realised_gain_too(bench, tmp_path):
+    write_azimuth_cut(with_gain(bench.plain, bench.through), tmp_path / "azimuth.csv")
+    cut = np.genfromtxt(tmp_path / "azimuth.csv", delimiter=",", names=True)[[0, -1]]
+    efficiency_db = cut["realised_gain_dbi"] - cut["directivity_dbi"]
+    assert efficiency_db == pytest.approx(db(efficiency(ANTENNA, realised=True)), abs=0.001)
+
+
+def test_a_truncated_range_makes_its_reference_and_doubts_a_peak_in_its_gap(tmp_path):
+    station, procedure = quick_range(tmp_path)
+    beam = "{position = [0, 0, 0.1], moment = [1, 0, 0], phase = 130}"
+    edit(station, dipoles=f"[{{position = [0, 0, 0], moment = [1, 0, 0]}}, {beam}]")
+    edit(station, limits="[-5, 125]")
+    edit(procedure, theta_max=120, step=20, min_sphere=0.1, safety=4)
+    add(procedure, '[transform]\ntruncation = "imf"')
+    add(procedure, '[gain]\nreference = "simulated"\nreference_gain = "simulated"')
+    with pytest.warns(RangekitWarning) as caught:
+        row = run_procedure(procedure, tmp_path / "run.h5").figures[0]
+    assert any(str(one.message).startswith("The peak lies outside") for one in caught)
+    assert row.total_efficiency_db == pytest.approx(0, abs=0.05)
+
+
 @pytest.fixture
 def folder(bench, tmp_path):
     return shutil.copytree(bench.folder, tmp_path / "range")
@@ -282,6 +317,17 @@ def test_near_field_files_of_a_half_wave_dipole_obey_friis(tmp_path):
         )
     assert [row.realised_gain_dbi for row in rows] == pytest.approx([2.1509 - 3.0103] * 2, abs=1e-3)
     assert [row.total_efficiency_db for row in rows] == pytest.approx([-3.0103] * 2, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:The time gate is inexact", "ignore:.* days apart")
+def test_runs_of_the_first_format_keep_their_gain_and_gate():
+    """A short dipole behind 35 + 6 Ω and 1.5 nH, and a through with a 10 dB attenuator."""
+    cuts = load_cuts(DATA / "cuts-v1.h5")
+    again = with_gain(cuts, GainStandard(through=DATA / "through-v1.h5", probe_gain=db(1.5)))
+    for result in (cuts, again):
+        rows = antenna_figures(result)
+        assert (rows[0].at_band_edge, rows[16].at_band_edge) == (True, False)
+        assert rows[16].gain_dbi == pytest.approx(db(1.5 * 35 / 41), abs=0.005)
 
 
 def test_the_manual_s_example(tmp_path, monkeypatch):
