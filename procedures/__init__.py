@@ -9,6 +9,7 @@ from ._drift import run_drift
 from ._far_files import write_azimuth_cut, write_far_field
 from ._findings import Findings, findings, locate_sources
 from ._gain import with_gain, with_gate
+from ._gain_planar import planar_gain
 from ._gain_standard import GainStandard
 from ._jobs import check_procedure, home_station, resume_procedure, run_procedure, serve_station
 from ._loading import load_measurement
@@ -44,6 +45,7 @@ __all__ = [
     "load_cuts",
     "load_measurement",
     "locate_sources",
+    "planar_gain",
     "resume_procedure",
     "run_drift",
     "run_procedure",

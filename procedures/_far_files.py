@@ -116,16 +116,18 @@ def cut_levels_dbi(expansion: Expansion, grid: SphericalGrid) -> RealArray:
 def write_azimuth_cut(
     measurement: Measurement, out: Path | str, *, theta_deg: Sequence[float] = AZIMUTH_CUT_DEG
 ) -> None:
-    """Write frequency_hz, phi_deg and directivity_dbi, with the power averaged over `theta_deg`."""
+    """Write directivity, and any realised gain, by φ, with the power averaged over `theta_deg`."""
     require_no_input(out := Path(out), *measurement._inputs)
-    grid = cut_grid(measurement.settings, theta_deg)
+    grid, is_gain = cut_grid(measurement.settings, theta_deg), measurement._gain is not None
     with writing(out) as file:
-        file.write("frequency_hz,phi_deg,directivity_dbi\n")
+        file.write(f"frequency_hz,phi_deg,directivity_dbi{',realised_gain_dbi' * is_gain}\n")
         for expansion in measurement.expansions():
             for index, frequency_hz in enumerate(expansion.full_size_waves.frequency_hz):
                 (levels,) = cut_levels_dbi(expansion.select(slice(index, index + 1)), grid)
+                efficiency_db = decibels(expansion.waves.radiated_power_w[index])
                 for phi_deg, level in zip(grid.phi_deg, levels, strict=True):
-                    file.write(f"{frequency_hz:.15g},{phi_deg:g},{level:.4f}\n")
+                    gain = f",{level + efficiency_db:.4f}" * is_gain
+                    file.write(f"{frequency_hz:.15g},{phi_deg:g},{level:.4f}{gain}\n")
     low, high = valid_theta_deg(measurement._samples, measurement.settings)
     if theta_deg[0] < low - _CUT_STEP_DEG or theta_deg[1] > high + _CUT_STEP_DEG:
         warn(
