@@ -37,3 +37,13 @@ def retried(
                 raise
             before_retry(failures, error)
     raise AssertionError("count() has no end")
+
+
+def advice_after(failure: BaseException) -> str:
+    """How to get the rest of a run that ended early."""
+    if isinstance(failure, OverloadError):
+        return (
+            " A run keeps its settings and losses, so after changing either, start a new one. "
+            "Resume only if the signal was a stray one, and has gone."
+        )
+    return " `rangekit resume` measures the rest."

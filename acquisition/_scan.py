@@ -17,6 +17,7 @@ from ._bench import Bench
 from ._continuous import ContinuousScan
 from ._control import ScanControl, ScanState
 from ._reference import Reference
+from ._retry import advice_after
 from ._rig import Rig
 from ._run import Run
 from ._run_marks import pause_mark, shown_as_paused
@@ -85,17 +86,15 @@ class Scan:
             if dangers and failure is None:
                 failure = InstrumentError("The scan finished, but the range may not be safe.")
             if failure is not None:
-                for note in (*dangers, self._what_is_kept()):
+                for note in (*dangers, self._what_is_kept(failure)):
                     failure.add_note(note)
                 raise failure
             for message in (*self._doubts, *problems):
                 warn(message)
 
-    def _what_is_kept(self) -> str:
+    def _what_is_kept(self, failure: BaseException) -> str:
         done, total = int(self._done.sum()), len(self._done)
-        advice = " `rangekit resume` measures the rest." * (
-            done < total and not self._run.is_replay
-        )
+        advice = advice_after(failure) * (done < total and not self._run.is_replay)
         return f"{done:,} of {total:,} points are stored in {self._run.path}.{advice}"
 
     def _log(self, *texts: str) -> None:

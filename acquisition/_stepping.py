@@ -8,22 +8,16 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from ..model import Clock, InputError, InstrumentError, OverloadError, RangekitError
+from ..model import Clock, InputError, InstrumentError, RangekitError
 from ..model._files import require_writable
 from . import _run_layout as layout
 from ._control import ScanControl, ScanState
-from ._retry import retried, retry_wait_s
+from ._retry import advice_after, retried, retry_wait_s
 from ._run_marks import pause_mark, shown_as_paused, sole_writer
 from ._signals import StopRequests, stop_requests
 from ._step import Arrays, Operator, Problem, Step, StepBench
 from ._step_file import ACCEPTED, GOOD, REJECTED, WITHDRAWN, amending, create_step_run
 from ._step_run import StepRun
-
-_GO_ON = " `rangekit resume` goes on."
-_AFTER_OVERLOAD = (
-    " A run keeps its settings and losses, so after changing either, start a new one. Resume only "
-    "if the signal was a stray one, and has gone."
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,8 +112,7 @@ class _Sitting:
 
     def _what_is_kept(self, failure: BaseException) -> str:
         done, total = len(self._done), len(self._run.steps)
-        advice = _AFTER_OVERLOAD if isinstance(failure, OverloadError) else _GO_ON
-        advice *= done < total and not self._run.is_replay
+        advice = advice_after(failure) * (done < total and not self._run.is_replay)
         return f"{done:,} of {total:,} steps are stored in {self._run.path}.{advice}"
 
     def _log(self, *texts: str) -> None:

@@ -96,7 +96,7 @@ def _plain(value: object) -> str:
 def _scan_facts(run: Run) -> Iterator[tuple[str, object]]:
     sweep = run.sweep
     yield "Frequencies", _plain([format_frequency(f, 12) for f in sweep.frequency_hz])
-    if "vna" in json.loads(run.documents["settings.json"])["station"]:
+    if "vna" in run.identities:
         yield "IF bandwidth", format_frequency(sweep.if_bandwidth_hz)
         yield "Power", "not known" if np.isnan(sweep.power_dbm) else f"{sweep.power_dbm:g} dBm"
         yield "Averages", sweep.averages

@@ -4,8 +4,8 @@ import csv
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 

@@ -25,7 +25,7 @@ _Count = Annotated[int, Field(ge=1, le=1000)]
 class SpectrumSection(Section):
     start_hz: Frequency = Field(alias="start")
     stop_hz: Frequency = Field(alias="stop")
-    points: int = 1001
+    points: int = Field(1001, ge=2, le=1_000_001)
     resolution_bandwidth_hz: Frequency = Field(alias="resolution_bandwidth")
     video_bandwidth_hz: Frequency | None = Field(None, alias="video_bandwidth")
     detector: Detector = "peak"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -81,17 +82,20 @@ def _is_one_figure(key: str, value: str | Path) -> bool:
 
 
 def _headings(path: Path) -> list[str]:
-    """None if the file has no row that names both polarisations."""
+    """Empty if the file has no row that names both polarisations."""
+    header: list[str] = []
 
     def lacking(headings: list[Heading]) -> list[str]:
         found = {word for heading in headings for word in words(heading.text)}
-        is_header = headings[2:] and all(names & found for names in _POLARISATION_NAMES)
-        return [] if is_header else ["polarisations"]
-
-    try:
-        return [heading.text for heading in Sheet(path, lacking, "").headings]
-    except InputError:
+        if not (headings[2:] and all(names & found for names in _POLARISATION_NAMES)):
+            return ["polarisations"]
+        header[:] = header or [heading.text for heading in headings]
         return []
+
+    # What is wrong with the file is reported when its values are read.
+    with suppress(InputError):
+        return [heading.text for heading in Sheet(path, lacking, "").headings]
+    return header
 
 
 def _simulated(key: str, station: EmissionsStation) -> FrequencyTable:

@@ -204,6 +204,7 @@ def test_a_listed_line_is_compared_only_with_its_own_frequency(bench):
         "MHz,Horizontal (dB/m),Vertical (dB/m)",
         "MHz,Horizontal (dB/m),AF vertical (dB/m)",
         "Frequency (MHz),AF hor. [dB/m],AF vert. [dB/m]",
+        "Frequency (MHz),AF H (dB/m),AF V (dB/m)",
     ],
 )
 def test_each_polarisation_gets_its_own_column(tmp_path, header):
@@ -216,6 +217,9 @@ def test_each_polarisation_gets_its_own_column(tmp_path, header):
     ]
     with pytest.raises(InputError, match="Give --polarisation"):
         field()
+    factor.write_text(f"{header}\n50,11,10\n200,11,10,9\n")
+    with pytest.raises(InputError, match="line 3"):
+        field(polarisation="vertical")
 
 
 def test_a_running_loaded_board_under_a_turning_probe(bench):
