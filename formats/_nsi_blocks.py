@@ -12,7 +12,7 @@ from ..model._errors import warn
 from ._text import read_text
 
 NUMBER = r"[+-]?\d{1,12}(?:[.,]\d{1,20})?"
-_MARK = "data starts on next line"
+MARK = "data starts on next line"
 _OPENING = re.compile(r"^\W{0,3}(near|far)-field (?:amplitude|phase)", re.IGNORECASE | re.MULTILINE)
 _COORDINATE = re.compile(r"([a-z]+) *\( *([a-z]+) *\)")
 _LONGEST_LINE = 500
@@ -55,9 +55,16 @@ class Block:
 
     @property
     def beams(self) -> str:
-        """The table of selected beams. The user's own notes, above it, may name frequencies too."""
-        table = self.stated(r"(?s)Selected beam(.*?)(?:Near-field setup|\Z)")
-        return table[0] if table else ""
+        """The table of selected beams. The user's notes and the probe may name frequencies too."""
+        (table,) = self.stated(r"(?s)Selected beam(.*?)(?:Near-field setup|\Z)") or ("",)
+        return "\n".join(re.findall(r"(?im)^[ \t\"]*(?:beam|\d).*", table))
+
+    @property
+    def stated_shape(self) -> list[int] | None:
+        counts = self.stated(
+            r"(?s)display setup.{0,300}?#pts *= *(\d{1,9}).{0,300}?#pts *= *(\d{1,9})"
+        )
+        return [int(count) for count in counts] if counts else None
 
     @property
     def frequency_hz(self) -> float:
@@ -98,7 +105,7 @@ def read_beams(path: Path) -> list[dict[str, Block]]:
 
 def _blocks(path: Path) -> list[Block]:
     lines = [line[:_LONGEST_LINE] for line in read_text(path).split("\n")]
-    marks = [index for index, line in enumerate(lines) if _MARK in line.lower()]
+    marks = [index for index, line in enumerate(lines) if MARK in line.lower()]
     if not marks:
         raise InputError(
             f'{path} has no line that ends "Data starts on next line:". '
@@ -164,10 +171,7 @@ def _block(path: Path, line: int, header: str, heading: str, table: RealArray) -
 
 
 def _compare_with_header(block: Block) -> None:
-    counts = block.stated(
-        r"(?s)display setup.{0,300}?#pts *= *(\d{1,9}).{0,300}?#pts *= *(\d{1,9})"
-    )
-    if counts and sorted(map(int, counts)) != sorted(block.values.shape):
+    if (counts := block.stated_shape) and sorted(counts) != sorted(block.values.shape):
         rows, columns = block.values.shape
         warn(
             f"The header of {block.path} states {counts[0]} × {counts[1]} points, but it lists "

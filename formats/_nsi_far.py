@@ -1,6 +1,7 @@
 """NSI2000's listing of a far field, for exp(+jωt). Its levels are kept as listed: relative."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,8 @@ def read_nsi_far_field(path: Path | str) -> SphericalField:
     angles = first.coordinates
     direction = direction_of(system, angles[0][:, None], angles[1])
     vectors = np.array([_vectors(beam, direction) for beam in beams])
+    for doubt in _doubts(beams[0]):
+        warn(f"{path} {doubt}")
     _mend_poles(vectors, system, angles)
     frequency_hz = np.array([beam[first.label].frequency_hz for beam in beams])
     if system == "theta/phi":
@@ -77,16 +80,18 @@ def _basis(block: Block) -> Basis:
 
 def _senses(block: Block) -> dict[str, tuple[complex, complex]]:
     """The principal and the cross polarisation, each as parts of the basis's two vectors."""
-    (sense,) = block.stated(r"Eprincipal:[ \t]*([^\n]*)") or ("",)
+    which, sense = block.stated(r"E(principal|cross):[ \t]*([^\n]*)") or ("", "")
+    # The header describes the component that was on the screen.
+    is_cross = which.lower() == "cross"
     if tau := re.match(rf"Linear\W*Tau *= *({NUMBER})", sense, re.IGNORECASE):
-        turn = np.radians(number(tau[1]))
+        turn = np.radians(number(tau[1]) - 90 * is_cross)
         cos, sin = np.cos(turn), np.sin(turn)
         return {"p-pol": (cos, sin), "x-pol": (-sin, cos)}
     if hand := re.match(r"(R|L)(H?CP|HC|ight|eft)", sense, re.IGNORECASE):
-        half, lag = np.sqrt(0.5), np.sqrt(0.5) * (-1j if hand[1] in "Rr" else 1j)
+        half, lag = np.sqrt(0.5), np.sqrt(0.5) * (-1j if (hand[1] in "Rr") != is_cross else 1j)
         return {"p-pol": (half, lag), "x-pol": (half, -lag)}
     raise block.error(
-        f"the header's Eprincipal is {sense.strip()[:40] or 'missing'}. "
+        f"the header's Eprincipal or Ecross is {sense.strip()[:40] or 'missing'}. "
         "List a linear or a circular polarisation, with the header."
     )
 
@@ -100,30 +105,52 @@ def _vectors(beam: dict[str, Block], direction: RealArray) -> ComplexArray:
             raise block.error(f"a far field's blocks are P-pol and X-pol, not {label}.")
         along_first, along_second = senses[label]
         total += block.values[..., None] * (along_first * first + along_second * second)
-        if len(beam) == 1:
-            warn(
-                f"{block.path} lists only its {label.capitalize()} component, so the other is "
-                "taken as zero. List both for the whole field."
-            )
-        elif senses["p-pol"] != (1, 0):
-            warn(
-                f"{block.path} is not linear with Tau = 0°, so the phase of its X-pol component "
-                "rests on a convention that is unconfirmed. To be sure, list it with Tau = 0°."
-            )
     return total
+
+
+def _doubts(beam: dict[str, Block]) -> Iterator[str]:
+    block, *others = beam.values()
+    if not others:
+        yield (
+            f"lists only its {block.label.capitalize()} component, so the other is taken as zero. "
+            "List both for the whole field."
+        )
+    elif _senses(block)["p-pol"] != (1, 0):
+        yield (
+            "is not linear with Tau = 0°, so the phase of its X-pol component rests on a "
+            "convention that is unconfirmed. To be sure, list it with Tau = 0°."
+        )
+    if any(other.header != block.header for other in others) and block.stated(
+        r"(Normalization):[ \t]*+(?!None|Peak \(Global)"
+    ):
+        yield (
+            "joins two listings that may each be normalised to its own peak, which would make the "
+            "cross-polar level wrong. List them with no normalisation."
+        )
+    if (turn := block.stated(rf"Plot rotation *= *({NUMBER})")) and number(turn[0]):
+        yield (
+            f"has a plot rotation of {number(turn[0]):g}°, and is read as listed. To have the "
+            "scanner's axes, list it with none."
+        )
 
 
 def _mend_poles(vectors: ComplexArray, system: System, angles: tuple[RealArray, RealArray]) -> None:
     """At a pole, NSI2000's rounding picks either side's unit vectors, which are opposite."""
     axis = int(system == "az/el")
     polar_deg = angles[axis] + 90 * (system != "theta/phi")
-    lines = np.moveaxis(vectors, 1 + axis, 1)
-    if len(polar_deg) > 1:
-        for pole in np.flatnonzero(np.abs((polar_deg + 90) % 180 - 90) <= _SAME_DEG):
-            beside = [line for line in (pole - 1, pole + 1) if 0 <= line < len(polar_deg)]
-            for layer in lines:
-                if np.vdot(layer[beside].sum(axis=0), layer[pole]).real < 0:
-                    layer[pole] *= -1
+    for pole in np.flatnonzero(np.abs((polar_deg + 90) % 180 - 90) <= _SAME_DEG):
+        for lines in np.moveaxis(vectors, 1 + axis, 1):
+            expected = _carried_on(lines[:pole][::-1]) + _carried_on(lines[pole + 1 :])
+            if np.vdot(expected, lines[pole]).real < 0:
+                lines[pole] *= -1
+
+
+def _carried_on(lines: ComplexArray) -> ComplexArray:
+    """The line before `lines`. An antenna off the origin can turn its phase by over 90° a step."""
+    if len(lines) < 2:
+        return lines.sum(axis=0)
+    step = (lines[0] * lines[1].conj()).sum(axis=-1, keepdims=True)
+    return lines[0] * np.exp(1j * np.angle(step))
 
 
 def _as_listed(

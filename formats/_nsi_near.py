@@ -1,7 +1,6 @@
 """NSI2000's listing of a planar near field: the probe's readings, for exp(+jωt)."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,26 +8,11 @@ import numpy as np
 from ..model import InputError, PlanarField, parse_quantity
 from ..model._arrays import RealArray
 from ._nsi_blocks import NUMBER, Block, number, read_beams
+from ._planes import PlanarListing, even_places
 
 _UNITS = {"meters": "m", "metres": "m", "inches": "in", "inch": "in", "feet": "ft"}
 _LENGTH = rf"({NUMBER})[ \t]*([a-z]+)"
-# Of a step: more than rounding to a listing's decimals, and less than a missing row.
-_MOST_UNEVEN = 0.2
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class PlanarListing:
-    """A near field, and what its header says. What the header lacks is None.
-
-    `aperture_m` is the antenna's width and height, and `probe_model` is in NSI2000's words.
-    `roll_deg` is where the polarisation axis stood, which the field's x and y take no account of.
-    """
-
-    field: PlanarField
-    distance_m: float | None
-    aperture_m: tuple[float, float] | None
-    probe_model: str | None
-    roll_deg: float | None
+_MOST_ROUNDING = 0.7e-3
 
 
 def read_nsi_near_field(path: Path | str) -> PlanarListing:
@@ -82,12 +66,11 @@ def _lengths_m(block: Block, pattern: str) -> list[float]:
 
 
 def _places_m(block: Block, axis: int) -> RealArray:
-    """The even steps that the listing's decimals have rounded."""
     listed = block.coordinates[axis]
-    index = np.arange(len(listed)) - (len(listed) - 1) / 2
-    step = index @ listed / (index @ index)
-    even = listed.mean() + step * index
-    if np.abs(even - listed).max() > _MOST_UNEVEN * step:
+    # Some versions list three decimals, which in metres is much of a millimetre-wave step.
+    is_whole = block.stated_shape == list(block.values.shape)
+    is_rounded = is_whole and np.allclose(listed, listed.round(3), 0, 1e-9)
+    if (even := even_places(listed, _MOST_ROUNDING * is_rounded)) is None:
         raise block.error(
             f"the steps in {block.names[axis].upper()} are not equal. Rows may be missing; if the "
             "decimals are too few for the step, list in a smaller unit."

@@ -51,7 +51,7 @@ def _widest_cone(block: Block, system: System) -> SphericalGrid:
     step_deg = round_step_deg(min(np.diff(angles).mean() for angles in block.coordinates))
     theta_deg = np.arange(round(180 / step_deg) + 1) * step_deg
     # A window's edges come nearest to the z axis in the principal planes.
-    radial = unit_vectors(theta_deg[:, None], np.arange(0, 360, 15))[0]
+    radial = unit_vectors(theta_deg[:, None], np.arange(0, 360, 15.0))[0]
     rings = int(np.logical_and.accumulate(_places(block, system, radial)[1].all(axis=1)).sum())
     if rings < 2:
         raise block.error(

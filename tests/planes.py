@@ -17,7 +17,7 @@ def binomial_array(moment, center_m=(0, 0), counts=(7, 5)):
     position = (index - [(counts[0] - 1) / 2, (counts[1] - 1) / 2, 1]) * [0.015, 0.015, 0.0075]
     weight = [comb(counts[0] - 1, i) * comb(counts[1] - 1, j) * 1j ** (1 - k) for i, j, k in index]
     tilt = np.exp(-1j * position[:, :2] @ [20, 10])
-    return Dipoles(HZ, position + [*center_m, 0], np.outer(weight * tilt, moment) * 1e-5)
+    return Dipoles(HZ, np.add(position, [*center_m, 0]), np.outer(weight * tilt, moment) * 1e-5)
 
 
 def scan_of(source, x_m, y_m, distance_m, probe=None):

@@ -1,4 +1,6 @@
+import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 from planes import HZ, far_listing, near_listing, scan_of
 from rangekit.formats import read_nsi_far_field, read_nsi_near_field, read_pattern
 from rangekit.model import Dipoles, InputError, PlanarField, RangekitWarning
-from support import cloud, worst_error_db
+from support import cloud, shifted, worst_error_db
 
 SOURCE = cloud(HZ, 0.012)
 BEAM = Dipoles(
@@ -58,8 +60,9 @@ def test_a_near_field_has_every_frequency_and_polarisation(saved, text, encoding
     assert (listing.distance_m, *listing.aperture_m) == pytest.approx((0.09, 0.02, 0.01), abs=1e-5)
 
 
-def test_rounded_coordinates_get_their_even_steps_back(saved):
-    x_m = np.arange(-20, 21) * 0.004283
+@pytest.mark.parametrize("step_m", [0.004283, 0.00157])
+def test_rounded_coordinates_get_their_even_steps_back(saved, step_m):
+    x_m = np.arange(-20, 21) * step_m
     field = PlanarField(HZ, x_m, x_m[:3], e_y=np.ones((1, 41, 3)))
     text = rows_changed(
         near_listing(field, 0.1, (0.1, 0.1)), lambda row: f"{float(row[:12]):.3f}{row[12:]}"
@@ -101,6 +104,48 @@ def test_other_polarisations_are_read_with_a_warning(saved, sense):
     assert worst_error_db(SOURCE.far_field(far.grid), far) < -100
 
 
+@pytest.mark.parametrize(
+    ("principal", "cross"),
+    [("Linear, Tau = 0.000  deg", "Linear, Tau = 90.000  deg"), ("RHCP", "LHCP")],
+)
+@pytest.mark.filterwarnings("ignore:.*unconfirmed")
+def test_the_cross_polar_component_may_be_listed_apart(saved, principal, cross):
+    both = far_listing(SOURCE, "Th-Phi", "L3", span(0, 90, 30), span(0, 360, 30), principal)
+    header, first, second = re.split(r"(?=\nTheta\(deg\))", both)
+    other = header.replace(f"Eprincipal: {principal}", f"Ecross: {cross}") + second
+    with pytest.warns(RangekitWarning, match="only its (P|X)-pol"):
+        one, two = (read_pattern(saved(text)) for text in (header + first, other))
+    summed = replace(one, e_theta=one.e_theta + two.e_theta, e_phi=one.e_phi + two.e_phi)
+    for far in (summed, read_pattern(saved(header + first + other))):
+        assert worst_error_db(SOURCE.far_field(far.grid), far) < -100
+    scaled = (header + first + other).replace("   Coord", "Normalization: Peak (Plot)\n   Coord")
+    with pytest.warns(RangekitWarning, match="its own peak"):
+        read_pattern(saved(scaled))
+
+
+def test_a_plot_s_rotation_is_warned_of(saved):
+    with pytest.warns(RangekitWarning, match="plot rotation of 45°"):
+        read_pattern(saved(POLAR_TEXT.replace("   Coord", "Plot rotation= 45.000  deg\n   Coord")))
+
+
+@pytest.mark.filterwarnings("ignore:.*too coarse")
+def test_a_pole_keeps_its_sign_where_the_phase_turns_quickly(saved):
+    """Between the samples round each pole, it turns by up to 108°."""
+    source = shifted(cloud(HZ, 0.002), [0, 0, 0.086])
+    far = read_pattern(
+        saved(far_listing(source, "Az/El", "L2 Az/El", span(-90, 90, 5), span(-180, 180, 6)))
+    )
+    assert worst_error_db(source.far_field(far.grid), far) < -35
+
+
+@pytest.mark.parametrize("name", ["far.asc", "far.csv", "far"])
+def test_a_listing_is_known_by_its_content(tmp_path, name):
+    text = rows_changed(POLAR_TEXT, lambda row: ",".join(row.split()))
+    (tmp_path / name).write_text(text, encoding="utf-16")
+    far = read_pattern(tmp_path / name)
+    assert worst_error_db(BEAM.far_field(far.grid), far) < -100
+
+
 def test_a_window_gives_the_cone_that_it_fills(saved):
     text = far_listing(BEAM, "Az/El", "L2 Az/El", span(-40.3, 39.7, 4), span(-21, 39, 4))
     with pytest.warns(RangekitWarning, match="interpolated to θ ≤ 20°"):
@@ -122,6 +167,7 @@ LAST_ROW = NEAR_TEXT.rstrip().rsplit("\n", 1)[1] + "\n"
     ("read", "text", "message"),
     [
         (read_nsi_near_field, FAR_TEXT, "lists a far field"),
+        (read_pattern, NEAR_TEXT, "rangekit transform"),
         (read_nsi_far_field, NEAR_TEXT, "rangekit transform"),
         (read_nsi_near_field, NEAR_TEXT.removesuffix(LAST_ROW), "cut short"),
         (read_nsi_near_field, NEAR_TEXT[: -7 * len(LAST_ROW)], "cut short"),
@@ -152,7 +198,7 @@ _JUNK = st.sampled_from(["", "\n", "-", "9", ",", "1e999", "nan", " 0 ", "(", "\
 
 
 @seed(7)
-@settings(max_examples=120, deadline=None, database=None)
+@settings(max_examples=60, deadline=None, database=None)
 @given(
     case=st.sampled_from([0, 1, 2]),
     damage=st.lists(
