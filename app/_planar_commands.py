@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Option
 
 from ..model import InputError
-from ..model._files import is_hdf5, require_writable
 from ._console import optional_quantity, print_json, print_rows, quantities, quantity
 
 if TYPE_CHECKING:
@@ -29,18 +28,6 @@ _SHARED = {
 }
 
 
-def _is_planar(source: Path) -> bool:
-    from ..acquisition import open_run
-    from ..formats._detect import input_format
-    from ..procedures._kinds import kind_name
-
-    return (
-        kind_name(open_run(source)) == "planar"
-        if is_hdf5(source)
-        else input_format(source) == "nsi"
-    )
-
-
 def _load(options: Mapping[str, Any]) -> "PlanarMeasurement":
     from ..procedures.planar import load_planar
 
@@ -58,18 +45,19 @@ def _load(options: Mapping[str, Any]) -> "PlanarMeasurement":
 def transformed_as_planar(context: Context) -> bool:
     """Do `transform`'s work if its input is planar. Either way, refuse the other kind's options."""
     from ..procedures._pattern_files import require_no_input, require_output
+    from ..procedures._pattern_sources import is_planar
 
     options = context.params
     source, out = Path(options["source"]), Path(options["out"])
     require_output(out, source, options["probe"])
-    is_planar = _is_planar(source)
+    planar = is_planar(source)
     for option in context.command.params:
         name = str(option.name)
-        suits = name in _SHARED or (name in _ONLY_PLANAR) == is_planar
+        suits = name in _SHARED or (name in _ONLY_PLANAR) == planar
         if not suits and options[name] != option.default:
-            kind = "planar" if is_planar else "spherical"
+            kind = "planar" if planar else "spherical"
             raise InputError(f"{option.opts[0]} has no use with a {kind} scan. Leave it out.")
-    if not is_planar:
+    if not planar:
         return False
 
     from ..procedures.planar import write_planar_far_field
@@ -101,7 +89,7 @@ def transformed_as_planar(context: Context) -> bool:
 
 def back_project(
     context: Context,
-    source: Annotated[Path, Argument(metavar="INPUT", help="A planar run or NSI2000 listing.")],
+    source: Annotated[Path, Argument(metavar="INPUT", help="A planar run, listing or CSV.")],
     out: Annotated[Path, Option(metavar="APERTURE.csv")],
     z: Annotated[str, Option(metavar="LENGTH", help="From the aperture toward the probe.")] = "0",
     probe: Annotated[
@@ -114,13 +102,10 @@ def back_project(
     conjugate: Annotated[bool, Option("--conjugate", help="The data are for exp(-iwt).")] = False,
 ) -> None:
     """Project a planar near field back to the antenna's aperture."""
-    from ..procedures._pattern_files import require_no_input
     from ..procedures.planar import write_back_projection
     from ..procedures.planar._words import LEVELS, valid_in_words
 
-    require_writable(out, replace=True)
-    require_no_input(out, source, probe)
     measurement = _load(context.params)
-    valid = measurement.findings.valid
     write_back_projection(measurement, out, z_m=quantity("--z", z, "length"))
+    valid = measurement.findings.valid
     print_rows({"Levels": LEVELS, "From the waves in": valid_in_words(valid)})

@@ -64,7 +64,7 @@ def plane_maps(field: PlanarField, settings: PlanarSettings, range_db: float) ->
         figure,
         720,
         coloraxis=_scale("dB, relative", -range_db, 0, "Viridis", y=0.8, len=0.45),
-        coloraxis2=_scale("°", -180, 180, "Twilight", y=0.22, len=0.45),
+        coloraxis2=_scale("Phase (°)", -180, 180, "Twilight", y=0.22, len=0.45),
     )
 
 
@@ -82,7 +82,8 @@ def _levels_db(pattern: PlanarPattern, direction: RealArray) -> dict[str, RealAr
 
 def far_field_maps(pattern: PlanarPattern) -> go.Figure:
     valid = pattern.valid
-    u, v = (np.linspace(*np.sin(np.radians(b)), _MOST_CELLS) for b in (valid.x_deg, valid.y_deg))
+    low, high = np.sin(np.radians([valid.x_deg, valid.y_deg])).T
+    u, v = np.linspace(low, high, _MOST_CELLS).T
     across, up = np.meshgrid(u, v)
     direction = np.stack([across, up, np.sqrt(np.maximum(1 - across**2 - up**2, 0))], axis=-1)
     levels = _levels_db(pattern, direction)

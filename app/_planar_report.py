@@ -17,6 +17,7 @@ from ._planar_plots import beam_cuts, far_field_maps, plane_maps
 from ._report import _drift, _shown
 
 _NEAR_RANGE_DB, _APERTURE_RANGE_DB = 60, 30
+_MAP_KEY = "The dashed line is the aperture. Phase is blank where the field is off the scale."
 
 
 def sections(page: Page, run: Run, result: PlanarMeasurement | None, _: Progress | None) -> None:
@@ -44,7 +45,7 @@ def write_planar_report(
 
 def _near_field_heading(page: Page) -> None:
     page.heading("Near field")
-    page.paragraph("What the probe read, relative to its peak. The dashed line is the aperture.")
+    page.paragraph("What the probe read, relative to its peak. " + _MAP_KEY)
 
 
 def _results(page: Page, measurement: PlanarMeasurement, shown: list[int]) -> None:
@@ -62,7 +63,7 @@ def _results(page: Page, measurement: PlanarMeasurement, shown: list[int]) -> No
     detail = 0.5 / np.sin(np.radians(found.valid.cone_deg))
     page.paragraph(
         "The field projected back to z = 0, relative to its peak. Only the valid region's waves "
-        f"are used, so detail finer than {detail:.2g} wavelengths is lost."
+        f"are used, so detail finer than {detail:.2g} wavelengths is lost. {_MAP_KEY}"
     )
     page.plot(plane_maps(p.back_projection(), settings, _APERTURE_RANGE_DB) for p in patterns)
     _near_field_heading(page)
@@ -97,7 +98,7 @@ def _figures(page: Page, measurement: PlanarMeasurement) -> None:
         ),
         (
             "Frequency",
-            "Directivity (dBi)",
+            "Directivity, at most (dBi)",
             "Peak θ, φ",
             "Beamwidths",
             "Sidelobe (dB)",

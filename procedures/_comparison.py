@@ -8,19 +8,22 @@ import numpy as np
 
 from ..formats._detect import AnyPattern, input_format
 from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
+from ..model._arrays import RealArray
 from ..model._errors import warn
 from ..model._fields import are_placeholders, match_frequencies
 from ..model._files import is_hdf5
 from ..model._units import format_frequency
 from ..processing import azimuth_cut_enl_db, enl_db, expand_far_field, far_field
 from ..processing._diagnosis import diagnose_far_field
+from ..processing._figures import decibels
 from ..processing._ground import AZIMUTH_CUT_DEG, between
-from ..processing._harmonics import Resolution
 from ._pattern_levels import figures_of
-from ._pattern_sources import as_waves, covers_sphere, load_pattern, part_on
+from ._pattern_sources import as_waves, cap_on, covers_sphere, load_pattern, part_on
 
 _Pattern = SphericalField | SphericalWaves
 _LEAST_SHARED_ANGLES = 7
+# Shapes as alike as the first, with an ENL as high as the second, differ in scale or phase.
+_ALIKE_DB, _UNLIKE_DB = 3.0, -30.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Difference:
     """One frequency, over `points` directions. Directivity needs two well-sampled spheres.
 
     `azimuth_cut_enl_db` is for the averaged azimuth cuts, where the grid has rings for them.
+    `top_20_db_difference_db` is the most that the levels differ, each relative to its own peak,
+    where the reference is within 20 dB of its peak. Scale and phase do not affect it.
     """
 
     frequency_hz: float
@@ -36,6 +41,7 @@ class Difference:
     enl_rms_db: float
     peak_directivity_difference_db: float | None
     azimuth_cut_enl_db: float | None = None
+    top_20_db_difference_db: float | None = None
 
 
 def compare(
@@ -44,7 +50,7 @@ def compare(
     """Compare `other` with `reference` at each frequency they share, with nothing fitted.
 
     Where one grid is part of the other, that part is used. Otherwise `other` is resampled;
-    or if it covers part of the sphere, the directions that both have are used.
+    or if it covers part of the sphere, the directions that both have are used, or else its cone.
     `theta_deg` limits the comparison, and is then the azimuth cut's range instead of 70° to 90°.
     """
     reference, other = Path(reference), Path(other)
@@ -65,6 +71,12 @@ def compare(
     with suppress(InputError):
         cuts = azimuth_cut_enl_db(truth, trial, theta_deg or AZIMUTH_CUT_DEG).tolist()
     mean, rms = enl_db(truth, trial, "mean"), enl_db(truth, trial, "rms")
+    top = _top_difference_db(truth, trial)
+    if "relative" in (first.level, second.level) and (mean > _UNLIKE_DB)[top < _ALIKE_DB].any():
+        warn(
+            "The levels are relative, and the ENL counts any difference in scale or in the "
+            "phase's reference. To compare shapes, read the figure for the top 20 dB."
+        )
     return [
         Difference(
             float(frequency_hz),
@@ -73,9 +85,20 @@ def compare(
             float(rms[index]),
             peaks[1][index] - peaks[0][index] if peaks[0] and peaks[1] else None,
             cuts[index],
+            float(top[index]),
         )
         for index, frequency_hz in enumerate(truth.frequency_hz)
     ]
+
+
+def _top_difference_db(truth: SphericalField, trial: SphericalField) -> RealArray:
+    wanted, found = (decibels(_shape(field) ** 2) for field in (truth, trial))
+    return np.abs(found - wanted).max(axis=(1, 2), where=wanted >= -20, initial=0)
+
+
+def _shape(field: SphericalField) -> RealArray:
+    size = field.magnitude
+    return size / size.max(axis=(1, 2), keepdims=True).clip(1e-150)
 
 
 def _shapes(
@@ -95,7 +118,7 @@ def _shapes(
     warn("One pattern has no phase, so only magnitudes are compared, each relative to its peak.")
     shapes = []
     for field in pair[::-1] if first.has_phase else pair:
-        shape = field.magnitude / field.magnitude.max(axis=(1, 2), keepdims=True).clip(1e-150)
+        shape = _shape(field)
         shapes.append(replace(field, e_theta=shape, e_phi=0 * shape))
     return shapes[0], shapes[1]
 
@@ -152,9 +175,21 @@ def _on_one_grid(
             return truth, part
         if part := part_on(truth, trial.grid):
             return part, trial
-        # Part of a sphere, such as a pattern over a ground, cannot be resampled.
-        if Resolution.of(trial.grid).is_truncated and (shared := _shared_grid(truth, trial)):
-            parts = part_on(truth, shared), part_on(trial, shared)
-            if parts[0] and parts[1]:
-                return parts[0], parts[1]
+        if not covers_sphere(trial.grid) and (pair := _overlap(truth, trial)):
+            return pair
     return truth, far_field(as_waves(other, trial), truth.grid)
+
+
+def _overlap(
+    truth: SphericalField, trial: SphericalField
+) -> tuple[SphericalField, SphericalField] | None:
+    """Part of a sphere has no waves to resample it by. Shared samples are exact, so come first."""
+    if shared := _shared_grid(truth, trial):
+        parts = part_on(truth, shared), part_on(trial, shared)
+        if parts[0] and parts[1]:
+            return parts[0], parts[1]
+    if (cone := cap_on(trial, truth.grid)) and (part := part_on(truth, cone.grid)):
+        return part, cone
+    if (cone := cap_on(truth, trial.grid)) and (part := part_on(trial, cone.grid)):
+        return cone, part
+    return None

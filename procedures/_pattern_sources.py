@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats._detect import AnyPattern, open_pattern
+from ..acquisition import open_run
+from ..formats._detect import PLANAR_FORMATS, AnyPattern, input_format, open_pattern
 from ..formats._pattern import Frame, with_phase
 from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves, wavenumber
 from ..model._arrays import IntArray, RealArray
@@ -14,14 +15,24 @@ from ..model._errors import warn
 from ..model._files import is_hdf5
 from ..model._grid import unit_vectors
 from ..processing import TransformSettings, expand, expand_far_field, translate
+from ..processing._caps import is_cap, resampled_cap
 from ..processing._diagnosis import diagnose_far_field
 from ..processing._harmonics import Resolution
 from ..processing._rotation import rotate
 from ..processing._sampled_figures import sampled_power_w
+from ._caps import fitted_waves, require_faded
+from ._kinds import kind_name
 
 _SAME_ANGLE_DEG = 1e-4
 # A file does not say how large its antenna is, only that it lies within the sphere.
 _FILLED_SHARE = 0.99
+
+
+def is_planar(path: Path) -> bool:
+    """Whether it is the run of a planar scan, or a file of a planar near field."""
+    if is_hdf5(path):
+        return kind_name(open_run(path)) == "planar"
+    return input_format(path) in PLANAR_FORMATS
 
 
 def load_pattern(
@@ -33,7 +44,14 @@ def load_pattern(
     keep_near: bool = False,
     keep_partial_near: bool = False,
 ) -> AnyPattern:
-    """A near field that states its radius becomes a far field, unless it is to be kept."""
+    """A planar scan becomes a far field. So does one with a radius, unless it is to be kept."""
+    if is_planar(path):
+        # Imported late, since a planar scan's probe may be a pattern file.
+        from .planar._cone import planar_pattern
+
+        if frequency_hz is not None or request is not None:
+            raise InputError(f"{path} states its frequencies, and has no requests. Leave them out.")
+        return planar_pattern(path)
     if is_hdf5(path):
         raise InputError(f"{path} is a run. Get its far field with `rangekit transform` first.")
     pattern = open_pattern(path, frequency_hz, request)
@@ -57,9 +75,9 @@ def load_pattern(
     return replace(pattern, frame=Frame())
 
 
-def load_antenna(path: Path) -> SphericalWaves:
-    """The waves of a file that must cover the sphere."""
-    return as_waves(path, with_phase(path, load_pattern(path)).values)
+def load_antenna(path: Path, *, guess_behind: bool = False) -> SphericalWaves:
+    """The waves of a file that must cover the sphere, or as in `as_waves`."""
+    return as_waves(path, with_phase(path, load_pattern(path)).values, guess_behind=guess_behind)
 
 
 def _radiated(path: Path, near: AnyPattern, radius_m: float) -> AnyPattern:
@@ -124,10 +142,16 @@ def require_no_missing_ring(path: Path, field: SphericalField) -> None:
             )
 
 
-def as_waves(path: Path, pattern: SphericalField | SphericalWaves) -> SphericalWaves:
+def as_waves(
+    path: Path, pattern: SphericalField | SphericalWaves, *, guess_behind: bool = False
+) -> SphericalWaves:
+    """With `guess_behind`, the front half of the sphere will do, if the pattern fades within it."""
     if isinstance(pattern, SphericalWaves):
         return pattern
     require_no_missing_ring(path, pattern)
+    if guess_behind and is_cap(pattern):
+        require_faded(path, pattern)
+        return fitted_waves(path, pattern)
     waves = expand_far_field(pattern)
     for message in diagnose_far_field(waves):
         warn(f"{path}: {message}")
@@ -168,3 +192,12 @@ def part_on(field: SphericalField, grid: SphericalGrid) -> SphericalField | None
         return None
     e_theta, e_phi = (values[:, rings][:, :, columns] for values in (field.e_theta, field.e_phi))
     return SphericalField(field.frequency_hz, grid, e_theta, e_phi)
+
+
+def cap_on(field: SphericalField, grid: SphericalGrid) -> SphericalField | None:
+    """A pattern that fills a cone about +z, on the rings of `grid` within it. Else None."""
+    rings = grid.theta_deg[grid.theta_deg <= field.grid.theta_deg[-1] + _SAME_ANGLE_DEG]
+    if not (is_cap(field) and rings.size):
+        return None
+    grid = SphericalGrid(rings, grid.phi_deg)
+    return part_on(field, grid) or resampled_cap(field, grid)

@@ -10,13 +10,16 @@ from ..model import InputError, SphericalGrid, SphericalWaves, parse_quantity, w
 from ..model._arrays import RealArray
 from ..model._errors import warn
 from ..processing import expand_far_field, pattern_probe, waveguide_probe
+from ..processing._caps import is_cap
 from ..processing._diagnosis import diagnose_far_field
 from ..processing._probes import _with_full_rings
 from ..processing._settings import orders_for_six_digits
 from ..simulators import end_fire_probe
+from ._caps import fitted_waves
 from ._pattern_sources import load_pattern, require_no_missing_ring
 
 _INCH_M = 0.0254
+_NARROWEST_CONE_DEG = 59.0
 # Inner width and height of the EIA sizes, in inches. Most are twice as wide as high.
 _WAVEGUIDES = {
     size: (size / 100, size / 200)
@@ -35,6 +38,11 @@ _WAVEGUIDES = {
     15: (0.148, 0.074),
     12: (0.122, 0.061),
     10: (0.1, 0.05),
+    8: (0.08, 0.04),
+    6: (0.065, 0.0325),
+    5: (0.051, 0.0255),
+    4: (0.043, 0.0215),
+    3: (0.034, 0.017),
 }
 
 
@@ -65,7 +73,10 @@ def _file_probe(path: Path) -> SphericalWaves:
     if isinstance(pattern, SphericalWaves):
         return pattern
     require_no_missing_ring(path, pattern)
-    waves = expand_far_field(_with_full_rings(pattern))
+    pattern = _with_full_rings(pattern)
+    if is_cap(pattern, least_cuts=4) and pattern.grid.theta_deg[-1] >= _NARROWEST_CONE_DEG:
+        return fitted_waves(path, pattern)
+    waves = expand_far_field(pattern)
     # A first-order probe needs few cuts, so only the step in θ can be too coarse.
     margin = waves.max_n - waves.max_m
     padded = np.pad(waves.coefficients, ((0, 0), (0, 0), (margin, margin), (0, 0)))

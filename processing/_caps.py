@@ -17,20 +17,18 @@ _RIDGE = 1e-5
 _MOST_ORDER = 120
 
 
-def is_cap(pattern: SphericalField | SphericalWaves) -> bool:
+def is_cap(pattern: SphericalField, least_cuts: int = _LEAST_ANGLES) -> bool:
     """Whether it has whole, evenly spaced rings from +z, and stops short of −z."""
-    if isinstance(pattern, SphericalWaves) or min(pattern.grid.shape) < _LEAST_ANGLES:
-        return False
     grid = pattern.grid
+    if grid.shape[0] < _LEAST_ANGLES or grid.shape[1] < least_cuts:
+        return False
     is_even = np.ptp(np.diff(grid.theta_deg)) < 1e-2 * grid.theta_step_deg
     stops_short = grid.theta_deg[-1] < 180 - grid.theta_step_deg - ANGLE_TOLERANCE_DEG
     return bool(grid.theta_deg[0] == 0 and is_even and stops_short and grid.has_full_rings)
 
 
 def resampled_cap(cap: SphericalField, grid: SphericalGrid) -> SphericalField:
-    """On those rings of `grid` that lie within the cone."""
-    rings = grid.theta_deg[grid.theta_deg <= cap.grid.theta_deg[-1] + ANGLE_TOLERANCE_DEG]
-    grid = SphericalGrid(rings, grid.phi_deg)
+    """On a `grid` that lies within the cone."""
     # Splines of two degrees agree only where the pattern's step resolves it.
     fine, rough = (_interpolated(cap, grid, degree) for degree in (5, 3))
     if np.abs(fine - rough).max() > 10 ** (_DOUBTFUL_ERROR_DB / 20) * cap.magnitude.max():

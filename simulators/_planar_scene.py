@@ -25,7 +25,8 @@ class PlanarScene(SphericalScene):
         place = np.column_stack([x, y, z if "z" in self.gearing else zero + self.radius_m])
         roll = np.radians(roll + feed.roll_deg)
         cos, sin = np.cos(roll), np.sin(roll)
-        frame = np.moveaxis([[cos, sin, zero], [sin, -cos, zero], [zero, zero, zero - 1]], -1, 0)
+        axes = np.array([[cos, sin, zero], [sin, -cos, zero], [zero, zero, zero - 1]])
+        frame = np.moveaxis(axes, -1, 0)
         points = place[:, None] + probe.position_m @ frame
         return (antenna.electric_field(points) * (probe.moment_a_m @ frame)).sum(axis=(1, 2))
 

@@ -1,4 +1,4 @@
-"""Opening a planar run or an NSI2000 listing as a measurement."""
+"""Opening a planar run, an NSI2000 listing or a CSV as a measurement."""
 
 import re
 from collections.abc import Sequence
@@ -7,8 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from ...acquisition import Run
 from ...formats import PlanarListing, read_nsi_near_field
+from ...formats._detect import input_format
+from ...formats._planar_csv import read_planar_csv
 from ...model import InputError, SphericalWaves
 from ...model._arrays import RealArray
 from ...model._files import is_hdf5
@@ -32,7 +36,7 @@ def load_planar(
     conjugate: bool = False,
     correct_drift: bool | None = None,
 ) -> PlanarMeasurement:
-    """A run or a listing, whose own settings the arguments override.
+    """A run, a listing or a CSV, whose own settings the arguments override.
 
     probe: "ideal", a waveguide such as "WR-90", a pattern file, or "none" for no correction.
     aperture_m, center_m, distance_m: as in `PlanarSettings`.
@@ -50,16 +54,33 @@ def load_planar(
     elif correct_drift:
         raise InputError(f"{source} has no reference point to correct by. Give a run file.")
     else:
-        listing = read_nsi_near_field(source)
+        listing = read_listing(source)
         found = _from_listing(source, listing, given, conjugate)
         if name is None:
             name, doubts = _listed_probe(source, listing.probe_model)
             found = replace(found, doubts=found.doubts + doubts)
     if name is not None:
-        given["probe"] = _probe(name, found.frequency_hz)
+        try:
+            given["probe"] = _probe(name, found.frequency_hz)
+        except InputError as error:
+            if probe is None:
+                error.add_note(f"That is the probe that {source} names: override it with --probe.")
+            raise
     return replace(
-        found, settings=replace(found.settings, **given), probe_name=name or found.probe_name
+        found,
+        settings=replace(found.settings, **given),
+        probe_name=name or found.probe_name,
+        inputs=tuple(Path(file).resolve() for file in (source, probe) if file),
     )
+
+
+def read_listing(path: Path) -> PlanarListing:
+    found = input_format(path)
+    if found in ("nsi-near", "nsi-far"):
+        return read_nsi_near_field(path)
+    if found in ("planar-csv", "csv"):
+        return read_planar_csv(path)
+    raise InputError(f"{path} holds no planar near field. Give a planar run, listing or CSV.")
 
 
 def _probe(name: str, frequency_hz: RealArray) -> SphericalWaves | Literal["isotropic"] | None:
@@ -84,6 +105,7 @@ def measurement_of(
         near_field=partial(near_field_of, run, setup),
         probe_name=setup.probe_name,
         doubts=(*setup.doubts, *drift_doubts(run, corrected=setup.correct_drift)),
+        inputs=(run.path.resolve(),),
     )
 
 
@@ -93,15 +115,16 @@ def _from_listing(
     near, roll_deg = listing.field, listing.roll_deg or 0.0
     if conjugate:
         near = replace(near, **{f"e_{n}": values.conj() for n, values in near.components.items()})
-    # NSI2000 lays a scan out about the antenna.
+    # A scan is usually laid out about the antenna.
     geometry: dict[str, Any] = {"center_m": (float(near.x_m.mean()), float(near.y_m.mean()))}
-    for key, stated, flag, heading in (
-        ("distance_m", listing.distance_m, "--distance", "Probe-to-AUT spacing"),
-        ("aperture_m", listing.aperture_m, "--aperture W,H", "Aut Width/Height"),
+    for key, stated, flag, what in (
+        ("distance_m", listing.distance_m, "--distance", "the probe's distance"),
+        ("aperture_m", listing.aperture_m, "--aperture W,H", "the antenna's size"),
     ):
-        if key not in given and stated in (None, 0, (0, 0)):
+        if key not in given and not np.all(stated):
             raise InputError(
-                f"{path} states no {heading}, so the valid angle is unknown. Give {flag}."
+                f"{path} does not state {what}, so the valid angle is unknown. "
+                f"Give {flag} to `rangekit transform` or `back-project`."
             )
         geometry[key] = stated
     return PlanarMeasurement(
@@ -121,8 +144,8 @@ def _from_listing(
 def _listed_probe(path: Path, model: str | None) -> tuple[str, tuple[str, ...]]:
     if size := re.search(r"OEWG\W*WR-?(\d+)", model or "", re.IGNORECASE):
         return f"WR-{size[1]}", ()
-    if model and model.lower() == _NO_PROBE:
-        return _NO_PROBE, ()
+    if model and model.lower() in (_NO_PROBE, "ideal"):
+        return model.lower(), ()
     what = f"the probe model {model[:60]!r}, which is not at hand" if model else "no probe model"
     return _NO_PROBE, (
         f"{path} names {what}, so the probe is not corrected and wide angles are too low. "

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,8 @@ class PlanarFindings:
 class PlanarMeasurement:
     """Its levels are relative. `near_field` gives the readings for a slice of `frequency_hz`.
 
-    `probe_name` says which correction is made. `doubts` are those of its source.
+    `probe_name` says which correction is made. `doubts` are those of its source, and `inputs` the
+    files that it came from, which no result may replace.
     """
 
     frequency_hz: RealArray
@@ -60,16 +62,20 @@ class PlanarMeasurement:
     near_field: Callable[[slice], PlanarField]
     probe_name: str
     doubts: tuple[str, ...] = ()
+    inputs: tuple[Path, ...] = ()
 
     def pattern(self, index: int) -> PlanarPattern:
         """At one frequency. The last has the narrowest beam, and the narrowest valid region."""
         return PlanarPattern(self.near_field(slice(index, index + 1 or None)), self.settings)
 
-    def patterns(self) -> Iterator[PlanarPattern]:
-        """At each frequency in turn, holding only a part of the sweep."""
+    def parts(self) -> Iterator[PlanarField]:
+        """The readings, in parts of the sweep that are small enough to hold."""
         points = 2 * self._highest.near.magnitude.size
-        for part in frequency_parts(len(self.frequency_hz), points):
-            near = self.near_field(part)
+        return map(self.near_field, frequency_parts(len(self.frequency_hz), points))
+
+    def patterns(self) -> Iterator[PlanarPattern]:
+        """At each frequency in turn."""
+        for near in self.parts():
             for index in range(len(near.frequency_hz)):
                 yield PlanarPattern(near.select(slice(index, index + 1)), self.settings)
 

@@ -7,12 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...acquisition import Bench, Run, ScanPlan
+from ...acquisition import Run, ScanPlan
 from ...acquisition._run_creation import require_space, run_size_bytes
 from ...model import InputError, LimitError
-from ...model._cones import cone_grid
 from ...model._errors import warn
-from ...model._motion import require_within
 from ...processing.planar import ValidRegion
 from ...processing.planar._doubts import setup_doubts
 from .._connection import connect
@@ -21,16 +19,18 @@ from .._job import load_job, stored_job
 from .._kinds import Kind
 from .._link import SIMULATED
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
+from .._pattern_antenna import Arrays, antenna_inputs, require_band
 from .._probe import resolve_probe, simulated_probe
 from .._serving import Simulators
 from .._sitting import Request, Sitting, finish_run, sitting
 from ._balance import channel_ratio
+from ._distance import at_distance
 from ._files import write_back_projection, write_planar_far_field
 from ._loading import measurement_of
 from ._plan import planar_plan, scan_places_m
 from ._record import PlanarSetup
-from ._schema import PlanarJob, PlanarProcedure, PlanarStation
-from ._simulation import planar_simulators, station_simulators
+from ._schema import PlanarJob, PlanarProcedure, PlanarSimulation, PlanarStation
+from ._simulation import planar_simulators, simulated_antenna, station_simulators
 from ._words import summary_rows, valid_in_words
 
 
@@ -65,9 +65,7 @@ def _prepare(job: PlanarJob) -> tuple[ScanPlan, PlanarSetup, dict[str, str]]:
     plan, setup = planar_plan(job.station, x_m, y_m, list(scan.polarisations)), _setup(job)
     settings, step_m = setup.settings(frequency_hz), x_m[1] - x_m[0]
     valid = ValidRegion.of(x_m, y_m, frequency_hz, settings)
-    if (step_deg := job.settings.results.step_deg) and cone_grid(valid.cone_deg, step_deg).shape[
-        0
-    ] < 2:
+    if (job.settings.results.step_deg or 0) > valid.cone_deg:
         raise InputError(f"results.step is above the valid angle, {valid.cone_deg:.3g}°. Lower it.")
     polarisations = "".join(scan.polarisations)
     for message in (*setup.doubts, *setup_doubts(frequency_hz, step_m, polarisations, settings)):
@@ -81,37 +79,23 @@ def _prepare(job: PlanarJob) -> tuple[ScanPlan, PlanarSetup, dict[str, str]]:
     return plan, setup, details
 
 
-def _simulators(job: PlanarJob) -> Simulators:
-    scan = job.settings.scan
-    return partial(planar_simulators, job.station, scan.distance_m, scan.polarisations[0])
-
-
-def _require_distance(job: PlanarJob, bench: Bench, *, may_simulate_move: bool) -> None:
-    """Only a person, who can see the antenna, brings the probe to it. A simulation has nobody."""
-    if "z" not in bench.axes:
-        return
-    distance_m = job.settings.scan.distance_m
-    require_within("z", distance_m, bench.limits("z"), " m", "its")
-    if job.station.is_simulated:
-        if may_simulate_move:
-            bench.move({"z": distance_m})
-    elif abs((z_m := bench.position()["z"]) - distance_m) > bench.axes["z"].tolerance:
-        raise LimitError(
-            f"Axis z puts the probe {z_m:.5g} m from the aperture, but scan.distance is "
-            f"{distance_m:g} m. Nothing has moved: a scan never drives z. Bring the probe there "
-            "with the controller's own controls while you watch it, or correct scan.distance or "
-            "the axis's offset."
-        )
+def _simulation(job: PlanarJob, stored: Arrays | None = None) -> tuple[Simulators, Arrays]:
+    """The simulators, and what a run stores of them. A real station needs no simulated antenna."""
+    station, scan = job.station, job.settings.scan
+    scene = station.simulation if station.is_simulated else PlanarSimulation.model_validate({})
+    antenna = simulated_antenna(scene, job.station_folder, stored)
+    require_band(antenna, np.array(job.settings.sweep.frequency_hz))
+    start = scan.distance_m, scan.polarisations[0]
+    return partial(planar_simulators, station, antenna, *start), antenna_inputs(antenna)
 
 
 def _check(path: Path, folder: Path, instruments: Mapping[str, object]) -> Forecast:
     job = load_job(path, PlanarProcedure, PlanarStation)
     plan, _, details = _prepare(job)
     sweep, checks = job.settings.sweep.sweep, job.settings.drift.checks
-    with connect(job.station, _simulators(job), instruments) as connected:
-        bench = connected.bench()
+    with connect(job.station, _simulation(job)[0], instruments) as connected:
+        bench = at_distance(connected.bench(), job.settings.scan.distance_m)
         bench.check(plan, sweep)
-        _require_distance(job, bench, may_simulate_move=False)
         total_s = scan_duration_s(plan, sweep, checks, bench)
         size_bytes = run_size_bytes(plan, sweep, checks.room_for(total_s))
         return Forecast(
@@ -131,16 +115,16 @@ def _check(path: Path, folder: Path, instruments: Mapping[str, object]) -> Forec
 def _run(path: Path, out: Path, request: Request) -> Outcome:
     job = load_job(path, PlanarProcedure, PlanarStation, simulate=request.simulate)
     plan, setup, _ = _prepare(job)
-    with sitting(job.station, request, out) as one, one.connect(_simulators(job)) as connected:
-        bench = connected.bench()
-        _require_distance(job, bench, may_simulate_move=True)
+    simulators, antenna = _simulation(job)
+    with sitting(job.station, request, out) as one, one.connect(simulators) as connected:
+        bench = at_distance(connected.bench(), job.settings.scan.distance_m)
         run = one.scan(
             out,
             plan,
             job.settings.sweep.sweep,
             bench,
             documents=job.documents | setup.documents,
-            inputs=setup.inputs,
+            inputs={**setup.inputs, **antenna},
             reference_checks=job.settings.drift.checks,
         )
     return _outcome(run, job)
@@ -150,11 +134,11 @@ def _resume(run: Run, request: Request) -> Outcome:
     job = stored_job(run, PlanarProcedure, PlanarStation, request.station)
 
     def go_on(one: Sitting) -> None:
-        with one.connect(_simulators(job)) as connected:
+        with one.connect(_simulation(job, run.inputs)[0]) as connected:
             bench = connected.bench()
             try:
                 if not run.is_complete:
-                    _require_distance(job, bench, may_simulate_move=True)
+                    bench = at_distance(bench, job.settings.scan.distance_m)
             except LimitError as error:
                 # A killed scan may have left RF on.
                 for danger in bench.make_safe():

@@ -24,11 +24,12 @@ _Count = Annotated[list[Annotated[int, Field(ge=1, le=32)]], _Two]
 
 
 class PlanarSimulation(SimulationBase):
-    elements: _Count = [8, 6]
+    elements: _Count = Field([8, 6])
     spacing_m: Length = Field(0.015, alias="spacing")
     steer_deg: Annotated[list[Angle], _Two] = Field([0.0, 0.0], alias="steer")
     polarisation_deg: Angle = Field(0.0, alias="polarisation")
     dead: list[_Count] = Field(default_factory=list)
+    antenna: str | None = None
     dipoles: list[DipoleSection] = Field(default_factory=list)
     distance_m: Length | None = Field(None, alias="distance")
     probe_length_m: Coordinate = Field(0.0, alias="probe_length", ge=0)

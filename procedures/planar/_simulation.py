@@ -8,6 +8,7 @@ import numpy as np
 from ...model import InputError
 from ...simulators import DipoleAntenna, Feed, Simulator, World, end_fire_probe
 from ...simulators._planar_scene import PlanarScene, panel_array
+from .._pattern_antenna import Arrays, named_antenna
 from .._positioner_simulators import positioner_simulator
 from .._serving import Simulators
 from .._switches import switch_relays, switch_simulators
@@ -15,14 +16,20 @@ from .._vnas import VNA_SIMULATORS
 from ._schema import POLARISATIONS, PlanarSimulation, PlanarStation
 
 _CHANNEL_DELAY_SPREAD_S = 1e-9
+_AT_ONCE = 1e15
 
 
-def simulated_antenna(scene: PlanarSimulation) -> DipoleAntenna:
+def simulated_antenna(
+    scene: PlanarSimulation, folder: Path, stored: Arrays | None = None
+) -> DipoleAntenna:
+    """A pattern file is sought in `folder`, unless a run has `stored` its dipoles."""
     if scene.dipoles:
         return DipoleAntenna.of(
             [dipole.position_m for dipole in scene.dipoles],
             [np.multiply(d.moment, np.exp(1j * np.radians(d.phase_deg))) for d in scene.dipoles],
         )
+    if scene.antenna:
+        return named_antenna(scene.antenna, folder, stored)
     return panel_array(
         (scene.elements[0], scene.elements[1]),
         scene.spacing_m,
@@ -49,11 +56,15 @@ def _feeds(station: PlanarStation, mounted: str) -> list[Feed]:
 
 
 def planar_simulators(
-    station: PlanarStation, distance_m: float | None, mounted: str, world: World
+    station: PlanarStation,
+    antenna: DipoleAntenna,
+    distance_m: float | None,
+    mounted: str,
+    world: World,
 ) -> dict[str, Simulator]:
-    """`mounted` is the polarisation of a probe that can neither roll nor switch."""
-    settings, antenna = station.simulation, simulated_antenna(station.simulation)
-    distance_m = settings.distance_m or distance_m
+    """The probe starts at `distance_m`. `mounted` is its polarisation, if that is fixed."""
+    settings = station.simulation
+    distance_m = distance_m or settings.distance_m
     if distance_m is None:
         if "z" not in station.axes:
             raise InputError("With no z axis, simulation.distance must place the probe. Add it.")
@@ -61,6 +72,11 @@ def planar_simulators(
     if antenna.position_m[:, 2].max() + settings.probe_length_m / 2 >= distance_m:
         raise InputError("The simulated probe would touch the antenna. Move them apart.")
     positioner, gearing, zeros = positioner_simulator(station.positioner, world)
+    if "z" in gearing:
+        motor, counts_per_m = gearing["z"]
+        counts = round(counts_per_m * (distance_m - zeros["z"]))
+        # Someone has just brought the probe to its distance.
+        world.motors[motor].move(world.clock.now() - 1, counts, _AT_ONCE, (_AT_ONCE, _AT_ONCE))
     scene = PlanarScene(
         world=world,
         antenna=antenna,
@@ -84,4 +100,5 @@ def planar_simulators(
 
 
 def station_simulators(station: PlanarStation, folder: Path) -> Simulators:
-    return partial(planar_simulators, station, None, "x")
+    antenna = simulated_antenna(station.simulation, folder)
+    return partial(planar_simulators, station, antenna, None, "x")

@@ -14,7 +14,7 @@ _TO_PROBE = np.array([1, -1, -1])
 
 def ludwig3_vectors(direction: RealArray) -> RealArray:
     """The unit vectors (2, point, 3) that are x̂ and ŷ on the z axis, for directions (point, 3)."""
-    lean = (direction + [0, 0, 1]) / (1 + direction[:, 2:])
+    lean = np.add(direction, [0, 0, 1]) / (1 + direction[:, 2:])
     return np.eye(3)[:2, None] - direction.T[:2, :, None] * lean
 
 
@@ -29,7 +29,7 @@ class ProbeResponse:
 
         By reciprocity, the reading is the wave's E times the pattern back toward its source.
         """
-        if self._probe == "isotropic":
+        if isinstance(self._probe, str):
             return np.broadcast_to(np.eye(2)[..., None], (2, 2, len(direction)))
         basis = ludwig3_vectors(direction)
         if self._probe is None:

@@ -73,7 +73,7 @@ class ValidRegion:
                     f"In {name} the scan covers {places[0]:.4g} m to {places[-1]:.4g} m, and the "
                     f"aperture {middle - size / 2:.4g} m to {middle + size / 2:.4g} m. The scan "
                     "must reach past the aperture on every side, or not even the z axis is valid. "
-                    "Scan wider, or correct the aperture's size."
+                    "Scan wider, or correct the aperture's size (--aperture, or scan.aperture)."
                 )
             most = np.arcsin(min(1, half_wavelength_m(frequency_hz) / (places[1] - places[0])))
             low, high = np.degrees(np.arctan2(margins, settings.distance_m).clip(-most, most))

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model import (
+    FREE_SPACE_IMPEDANCE_OHM,
     InputError,
     PlanarField,
     SphericalField,
@@ -149,13 +150,19 @@ class PlanarPattern:
         return np.nan_to_num(values) * cell / np.maximum(direction[..., 2], 1e-9)
 
     @cached_property
+    def valid_power_w(self) -> float:
+        """The power through the valid region, if the far field is in volts."""
+        power = (np.abs(self._plane_waves[1]) ** 2).sum(axis=-1)
+        return float(self._by_solid_angle(power).sum()) / (2 * FREE_SPACE_IMPEDANCE_OHM)
+
+    @cached_property
     def figures(self) -> PlanarFigures:
         def power_toward(direction: RealArray) -> RealArray:
             return (np.abs(self.toward(direction)) ** 2).sum(axis=-1)
 
         direction, far = self._plane_waves
         power = (np.abs(far) ** 2).sum(axis=-1)
-        total = float(self._by_solid_angle(power).sum())
+        total = 2 * FREE_SPACE_IMPEDANCE_OHM * self.valid_power_w
         return beam_figures(self.frequency_hz, power_toward, direction, power, total)
 
     def back_projection(self, z_m: float = 0.0) -> PlanarField:

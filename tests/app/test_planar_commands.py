@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 from planes import HZ, binomial_array, far_listing, near_listing, scan_of
-from rangekit.formats import read_field_csv
+from rangekit.formats import read_field_csv, read_sph, write_field_csv
 from rangekit.model._grid import unit_vectors
-from rangekit.procedures.planar import load_planar
+from rangekit.procedures.planar import load_planar, write_planar_far_field
+from rangekit.processing import far_field
 from rangekit.simulators import DipoleAntenna
-from support import DATA, SAMPLES, examples, needs_samples, worst_error_db
+from support import DATA, SAMPLES, examples, needs_samples, up_to, worst_error_db
 
 ALMA = str(SAMPLES / "nsi" / "Band1_SN55_35GHz_20210316_165312_POL0_{}_Copol.txt")
 HORN = SAMPLES / "nsi" / "NFSscan_th180ph360.txt.gz"
@@ -71,6 +72,73 @@ def test_back_projection_is_written_and_reported(cli, listing, probe, tmp_path):
     assert all(words in page for words in ("<h2>Aperture", "neither gain", "is not corrected"))
 
 
+def test_the_readings_can_be_written_as_a_table_and_transformed_from_it(cli, listing, probe):
+    cli("convert", listing, "near.csv.gz")
+    assert "--aperture" in cli("figures", "near.csv.gz", fails=True)
+    options = "--aperture", "10cm,7cm", "--probe", probe, "--step", 5
+    cli("transform", "near.csv.gz", "--out", "far.csv", *options)
+    far = read_field_csv("far.csv")
+    assert worst_error_db(SOURCE.far_field(far.grid), far) < -45
+
+
+def test_every_pattern_command_takes_a_planar_scan_and_says_its_level(cli, listing):
+    found = json.loads(cli("transform", listing, "--out", "far.csv", "--step", 3, "--json"))
+    (figures,) = json.loads(cli("figures", listing, "--json"))["frequencies"]
+    assert "relative, and its directivity an upper bound" in cli.stderr
+    peak_dbi = found["frequencies"][0]["peak_directivity_dbi"]
+    assert figures["peak_directivity_dbi"] == pytest.approx(peak_dbi, abs=0.01)
+    assert json.loads(cli("compare", "far.csv", listing, "--json"))["enl_rms_db"] < -150
+    cli("export", listing, "levels.csv", "--step", 7.5)
+    assert np.genfromtxt("levels.csv", delimiter=",", names=True)["relative_db"].max() == 0
+
+
+def test_cones_are_compared_on_any_grids_and_by_shape(cli, tmp_path):
+    angles = np.arange(-60, 61, 3.0)
+    text = far_listing(SOURCE, "Az/El", "L2 Az/El", angles, angles)
+    (tmp_path / "far.txt").write_text(text, encoding="utf-8")
+    far = SOURCE.far_field(up_to(180 / 47, 75))
+    tilt = 10 ** (far.grid.theta_deg[:, None] / 2000)  # 0.01 dB a degree.
+    for name, factor in (("scaled.csv", 5j), ("tilted.csv", tilt)):
+        write_field_csv(name, replace(far, e_theta=factor * far.e_theta, e_phi=factor * far.e_phi))
+    difference = json.loads(cli("compare", "far.txt", "scaled.csv", "--json"))
+    assert difference["top_20_db_difference_db"] < 0.01
+    assert "levels are relative" in cli.stderr
+    strong = (far.magnitude[0] > far.magnitude.max() / 10).any(axis=1) & (far.grid.theta_deg < 60)
+    peak_deg = far.grid.theta_deg[far.magnitude[0].max(axis=1).argmax()]
+    difference = json.loads(cli("compare", "far.txt", "tilted.csv", "--json"))
+    assert difference["top_20_db_difference_db"] == pytest.approx(
+        0.01 * (far.grid.theta_deg[strong].max() - peak_deg), abs=0.04
+    )
+
+
+def test_only_a_half_that_has_faded_becomes_spherical_waves(cli, probe):
+    assert "15 dB below the peak" in cli("convert", probe, "probe.sph", fails=True)
+    half = binomial_array([1, 0, 0], counts=(5, 5)).far_field(up_to(6, 90))
+    write_field_csv("half.csv", half)
+    cli("convert", "half.csv", "half.sph")
+    assert "they are a guess" in cli.stderr
+    assert worst_error_db(half, far_field(read_sph("half.sph"), half.grid)) < -50
+
+
+def test_half_of_a_probe_s_two_cuts_corrects_a_spherical_scan(cli):
+    whole = read_field_csv(DATA / "probe-far.csv.gz")
+    rings, cuts = whole.grid.theta_deg <= 90, np.isin(whole.grid.phi_deg, [0, 90])
+    grid = replace(whole.grid, theta_deg=whole.grid.theta_deg[rings], phi_deg=[0, 90])
+    parts = {name: getattr(whole, name)[:, rings][..., cuts] for name in ("e_theta", "e_phi")}
+    write_field_csv("probe.csv", replace(whole, grid=grid, **parts))
+    geometry = "--radius", 4, "--min-sphere", 2.6, "--probe", "probe.csv"
+    cli("transform", DATA / "car-near-probe.csv.gz", "--out", "far.csv", *geometry)
+    difference = json.loads(cli("compare", DATA / "car-far.csv.gz", "far.csv", "--json"))
+    assert difference["enl_mean_db"] < -55
+
+
+def test_no_result_replaces_its_input(near, tmp_path):
+    path = tmp_path / "near.csv"
+    path.write_text(near_listing(near, 0.06, (0.1, 0.07)), encoding="utf-8")
+    with pytest.raises(ValueError, match="also an input"):
+        write_planar_far_field(load_planar(path), path)
+
+
 def test_a_listing_names_its_waveguide_and_may_need_its_geometry(near, tmp_path):
     path = tmp_path / "near.txt"
     text = near_listing(replace(near, e_y=None), 0, (0.1, 0.07), probe="OEWG WR90: 8.2-12.4 GHz")
@@ -84,11 +152,12 @@ def test_a_listing_names_its_waveguide_and_may_need_its_geometry(near, tmp_path)
     ("arguments", "message"),
     [
         ("near.txt --out far.sph", "too little of the sphere"),
+        ("near.txt --out far.ffs", "too little of the sphere"),
         ("near.txt --out far.csv --radius 1", "--radius has no use with a planar scan"),
         ("near.txt --out far.csv --aperture 1,1", "reach past the aperture"),
         ("near.txt --out far.csv --step 90", "less than the step"),
         ("near.txt --out far.cut --whole-region", "Only a CSV"),
-        ("probe.txt --out far.csv", "lists a far field"),
+        ("probe.txt --out far.csv", "holds a far field"),
         (f"{DATA / 'run-v1.h5'} --out far.csv --distance 1", "no use with a spherical scan"),
     ],
 )

@@ -1,12 +1,15 @@
 import re
+import shutil
 import warnings
 
 import numpy as np
 import pytest
 
+from planes import far_listing, scan_of
 from rangekit.acquisition import Run, ScanControl, ScanStoppedError
 from rangekit.app import write_report
-from rangekit.model import InputError, LimitError, RangekitWarning
+from rangekit.drivers.positioner import GalilDmc
+from rangekit.model import InputError, LimitError, MotionError, RangekitWarning
 from rangekit.procedures import (
     check_procedure,
     convert,
@@ -18,7 +21,7 @@ from rangekit.procedures import (
 )
 from rangekit.procedures.planar import load_planar
 from rangekit.simulators._planar_scene import panel_array
-from support import up_to
+from support import DATA, up_to
 
 SWITCH = (
     r"(?s)\[positioner.axes.polarisation\].*?# \[switch\]\n# (.*?\n)# (.*?\n)# ",
@@ -104,14 +107,16 @@ def test_a_fixed_probe_measures_one_polarisation(tmp_path):
     with pytest.warns(RangekitWarning, match="Only the y polarisation"):
         outcome = run_procedure(planar(tmp_path, *SMALL, FIXED, *edits), tmp_path / "run.h5")
     assert len(outcome.run.plan) == 81
-    convert(outcome.run.path, tmp_path / "near.csv")
+    with pytest.warns(RangekitWarning, match="the probe's readings"):
+        convert(outcome.run.path, tmp_path / "near.csv")
     first = np.genfromtxt(tmp_path / "near.csv", delimiter=",", names=True)[0]
     assert first["relative_ey_re"] == pytest.approx(outcome.run.reading(0).real.item())
     assert error_db(outcome.result, 90, slice(1, 2)) < -30
 
 
 def test_the_probe_is_never_driven_toward_the_antenna(tmp_path):
-    procedure, station = planar(tmp_path), tmp_path / "station.toml"
+    procedure = planar(tmp_path, (r'distance = "9 cm" +# where', 'distance = "20 cm" #'))
+    station = tmp_path / "station.toml"
     with serve_station(station) as addresses:
         text = station.read_text(encoding="utf-8")
         for address in addresses.values():
@@ -119,13 +124,65 @@ def test_the_probe_is_never_driven_toward_the_antenna(tmp_path):
         station.write_text(text, encoding="utf-8")
         with pytest.raises(InputError, match="Name each with --axis"):
             home_station(station)
-        with pytest.raises(LimitError, match=r"probe 0.3 m from the aperture"):
+        with pytest.raises(LimitError, match=r"probe 0.2 m from the aperture"):
             run_procedure(procedure, tmp_path / "run.h5")
         assert not (tmp_path / "run.h5").exists()
-        with pytest.raises(LimitError, match=r"probe 0.3 m from the aperture"):
+        with pytest.raises(LimitError, match=r"probe 0.2 m from the aperture"):
             check_procedure(procedure)
-        station.write_text(text.replace('"30 cm"', '"9 cm"'), encoding="utf-8")
+        station.write_text(text.replace('"30 cm"', '"19 cm"'), encoding="utf-8")
         assert "z" not in check_procedure(procedure).travel
+
+
+@small_scan
+def test_a_scan_ends_if_z_is_moved_and_resumes_only_when_it_is_back(tmp_path, monkeypatch):
+    procedure, run = planar(tmp_path, *SMALL), tmp_path / "run.h5"
+    read, start_move = GalilDmc.position, GalilDmc.start_move
+    moves, nudge_m = [], [0.0]
+
+    def counted(self, targets):
+        moves.append(targets)
+        start_move(self, targets)
+        nudge_m[0] = -0.001 * (len(moves) == 10)
+
+    def nudged(self):
+        position = dict(read(self))
+        return position | {"z": position["z"] + nudge_m[0]}
+
+    monkeypatch.setattr(GalilDmc, "start_move", counted)
+    monkeypatch.setattr(GalilDmc, "position", nudged)
+    with pytest.raises(MotionError, match=r"z has moved: it puts the probe 0.031 m"):
+        run_procedure(procedure, run)
+    with pytest.raises(LimitError, match="a scan never drives z"):
+        resume_procedure(run)
+    assert (len(moves), Run(run).done.sum()) == (10, 9)
+    nudge_m[0] = 0
+    assert error_db(resume_procedure(run).result) < -30
+    assert not any("z" in targets for targets in moves)
+
+
+@small_scan
+def test_a_pattern_file_is_the_simulated_antenna(tmp_path):
+    exact = panel_array((2, 2), 0.008, polarisation_deg=30).fed_with_one_watt([10e9])
+    theta, phi = np.arange(0, 181, 15), np.arange(0, 361, 15)
+    listing = far_listing(exact, "Th-Phi", "L2 Eth-Eph", theta, phi)
+    edits = ('# antenna = "horn.ffs"', 'antenna = "horn.txt"'), ('"4 cm"', "0")
+    procedure = planar(tmp_path, *SMALL, *edits)
+    (tmp_path / "horn.txt").write_text(listing, encoding="utf-8")
+    with pytest.warns(RangekitWarning, match="is a fit"):
+        near = run_procedure(procedure, tmp_path / "run.h5").result.pattern(0).near
+    wanted = scan_of(exact, near.x_m, near.y_m, 0.032)
+    found, wanted = (np.array([field.e_x, field.e_y]) for field in (near, wanted))
+    error = found * np.vdot(found, wanted) / np.vdot(found, found) - wanted
+    assert abs(error).max() < 0.01 * abs(wanted).max()
+
+
+@small_scan
+def test_a_stored_run_of_version_1_opens_and_resumes(tmp_path):
+    run = Run(shutil.copy(DATA / "planar-v1.h5", tmp_path))
+    assert (run.done.sum(), len(run.plan)) == (133, 162)
+    assert run.reading(80).item() == pytest.approx(-0.1346236 - 0.1306282j)
+    assert run.inputs["channel_ratio"] == pytest.approx([-0.7917285 + 0.1566849j])
+    assert error_db(resume_procedure(run.path).result) < -30
 
 
 @pytest.mark.parametrize(

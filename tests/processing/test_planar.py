@@ -145,8 +145,7 @@ def test_doubts_name_their_causes(pattern):
 
 def test_a_cone_of_a_pattern_can_be_resampled(source):
     cap = source.far_field(up_to(3, 90))
-    finer = resampled_cap(cap, SphericalGrid.regular(2.5))
-    assert finer.grid.theta_deg[-1] == 90
+    finer = resampled_cap(cap, up_to(2.5, 90))
     assert worst_error_db(source.far_field(finer.grid), finer) < -80
 
 
