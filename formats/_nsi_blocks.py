@@ -15,6 +15,7 @@ NUMBER = r"[+-]?\d{1,12}(?:[.,]\d{1,20})?"
 MARK = "data starts on next line"
 _OPENING = re.compile(r"^\W{0,3}(near|far)-field (?:amplitude|phase)", re.IGNORECASE | re.MULTILINE)
 _COORDINATE = re.compile(r"([a-z]+) *\( *([a-z]+) *\)")
+_PLAIN = str.maketrans("\xa0\u202f−", "  -")
 _LONGEST_LINE = 500
 _HIGHEST_DB = 300
 
@@ -104,7 +105,7 @@ def read_beams(path: Path) -> list[dict[str, Block]]:
 
 
 def _blocks(path: Path) -> list[Block]:
-    lines = [line[:_LONGEST_LINE] for line in read_text(path).split("\n")]
+    lines = [line[:_LONGEST_LINE] for line in read_text(path).translate(_PLAIN).split("\n")]
     marks = [index for index, line in enumerate(lines) if MARK in line.lower()]
     if not marks:
         raise InputError(
@@ -136,7 +137,7 @@ def _table(path: Path, rows: dict[int, str]) -> RealArray:
     table = np.empty((len(rows), 4))
     for index, (line, row) in enumerate(rows.items()):
         try:
-            first, second, level, phase = map(float, _words(row.replace("−", "-")))
+            first, second, level, phase = map(float, _words(row))
         except ValueError:
             first = second = level = phase = np.nan
         if not (abs(first) + abs(second) + abs(phase) < 1e9 and level < _HIGHEST_DB):

@@ -26,8 +26,8 @@ def read_planar_csv(path: Path) -> PlanarListing:
     table = read_table(
         path,
         _PLACE,
-        optional=["z_m"],
-        one_of=[("ex", "ey"), ("ex",), ("ey",)],
+        optional=["z_m", "ex", "ey"],
+        one_of=[("ex",), ("ey",)],
         complex_columns=["ex", "ey"],
         synonyms={"ex": ["relative_ex"], "ey": ["relative_ey"]},
     )

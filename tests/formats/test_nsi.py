@@ -45,13 +45,25 @@ def rows_changed(text, change):
         (NEAR_TEXT.replace("\n", "\r\n"), "utf-16"),
         (NEAR_TEXT.replace("Horn", "喇叭"), "big5"),
         (NEAR_TEXT.upper(), "utf-8"),
+        (NEAR_TEXT.replace("  ", "\xa0 ").replace(" -", " −"), "utf-8"),
         (NEAR_TEXT.replace(".", ","), "cp1252"),
         (rows_changed(NEAR_TEXT, lambda row: ",".join(row.split())), "utf-8"),
         (rows_changed(NEAR_TEXT, lambda row: ";".join(row.replace(".", ",").split())), "utf-8"),
         (rows_changed(NEAR_TEXT, lambda row: " ".join(row.split()).replace(" -", "-")), "utf-8"),
         (near_listing(NEAR, 0.09, (0.02, 0.01), unit=("inches", "in", 0.0254)), "utf-8"),
     ],
-    ids=["plain", "utf-16", "big5", "upper", "decimal commas", "commas", ";", "touching", "inches"],
+    ids=[
+        "plain",
+        "utf-16",
+        "big5",
+        "upper",
+        "pasted",
+        "decimal commas",
+        "commas",
+        ";",
+        "touching",
+        "inches",
+    ],
 )
 def test_a_near_field_has_every_frequency_and_polarisation(saved, text, encoding):
     listing = read_nsi_near_field(saved(text, encoding))

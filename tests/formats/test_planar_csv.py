@@ -31,8 +31,9 @@ def test_a_spreadsheet_s_plane_is_read_in_any_order_and_unit(tmp_path):
         (TEXT.removesuffix(ROWS[-1]), "not a grid"),
         (TEXT.replace(ROWS[-1], ROWS[0]), "not a grid"),
         (TEXT.replace(";8;-", ";28;-"), "unequal steps"),
+        (TEXT.replace("(deg)", "(deg);Ex (dB)").replace("0\n", "0;-3\n"), "no column ex_phase"),
     ],
-    ids=["gap", "repeat", "uneven"],
+    ids=["gap", "repeat", "uneven", "half of Ex"],
 )
 def test_what_is_no_even_grid_is_refused(tmp_path, text, message):
     (path := tmp_path / "near.csv").write_text(text, encoding="utf-8")
