@@ -14,7 +14,7 @@ from ._style import COLOURS, compact, styled
 
 _RANGE_DB = 60
 _MOST_CELLS = 201
-_CUT_POINTS = 721
+_CUT_POINTS, _POINTS_A_LOBE = (721, 4001), 12
 _INVALID = "#d4d4d4"
 _SIDES = ("x", "y")
 
@@ -106,8 +106,10 @@ def beam_cuts(pattern: PlanarPattern) -> go.Figure:
     figure = make_subplots(1, 2, subplot_titles=titles, shared_yaxes=True, horizontal_spacing=0.04)
     for axis, bounds in enumerate((pattern.valid.x_deg, pattern.valid.y_deg)):
         reach = min(90, 1.2 * np.abs(bounds).max())
-        angles = np.tile(centre, (_CUT_POINTS, 1))
-        angles[:, axis] = swept = np.linspace(-reach, reach, _CUT_POINTS)
+        lobe_deg = np.degrees(pattern.wavelength_m / pattern.settings.aperture_m[axis])
+        count = int(np.clip(_POINTS_A_LOBE * 2 * reach / lobe_deg, *_CUT_POINTS))
+        angles = np.tile(centre, (count, 1))
+        angles[:, axis] = swept = np.linspace(-reach, reach, count)
         (sin_a, sin_e), (cos_a, cos_e) = np.sin(np.radians(angles.T)), np.cos(np.radians(angles.T))
         direction = np.column_stack([sin_a * cos_e, sin_e, cos_a * cos_e])
         for colour, (name, level) in enumerate(_levels_db(pattern, direction).items(), 1):

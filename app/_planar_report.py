@@ -90,7 +90,7 @@ def _figures(page: Page, measurement: PlanarMeasurement) -> None:
                 format_frequency(figures.frequency_hz, 12),
                 f"{figures.peak_directivity_dbi:.2f}",
                 f"{figures.peak_theta_deg:.2f}°, {round(figures.peak_phi_deg, 1) % 360:.1f}°",
-                " and ".join(widths_in_words(figures)),
+                widths_in_words(figures),
                 "none" if figures.sidelobe_db is None else f"{figures.sidelobe_db:.1f}",
                 f"{edge_db:.1f}",
             )

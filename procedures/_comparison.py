@@ -72,7 +72,8 @@ def compare(
         cuts = azimuth_cut_enl_db(truth, trial, theta_deg or AZIMUTH_CUT_DEG).tolist()
     mean, rms = enl_db(truth, trial, "mean"), enl_db(truth, trial, "rms")
     top = _top_difference_db(truth, trial)
-    if "relative" in (first.level, second.level) and (mean > _UNLIKE_DB)[top < _ALIKE_DB].any():
+    is_scaled = "relative" in (first.level, second.level) and first.has_phase and second.has_phase
+    if is_scaled and (mean > _UNLIKE_DB)[top < _ALIKE_DB].any():
         warn(
             "The levels are relative, and the ENL counts any difference in scale or in the "
             "phase's reference. To compare shapes, read the figure for the top 20 dB."

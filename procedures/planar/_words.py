@@ -16,9 +16,11 @@ def valid_in_words(valid: ValidRegion) -> str:
     )
 
 
-def widths_in_words(figures: PlanarFigures) -> list[str]:
+def widths_in_words(figures: PlanarFigures) -> str:
     widths = figures.beamwidth_theta_deg, figures.beamwidth_phi_deg
-    return ["not within the valid region" if w is None else f"{w:.2f}°" for w in widths]
+    if widths == (None, None):
+        return "beyond the valid region"
+    return " and ".join("beyond the valid region" if w is None else f"{w:.2f}°" for w in widths)
 
 
 def summary_rows(measurement: PlanarMeasurement) -> dict[str, str]:
@@ -34,6 +36,6 @@ def summary_rows(measurement: PlanarMeasurement) -> dict[str, str]:
         rows[format_frequency(figures.frequency_hz, 12)] = (
             f"directivity at most {figures.peak_directivity_dbi:.2f} dBi, at θ "
             f"{figures.peak_theta_deg:.2f}°, φ {round(figures.peak_phi_deg, 1) % 360:.1f}°; "
-            f"beamwidths {' and '.join(widths_in_words(figures))}"
+            f"beamwidths {widths_in_words(figures)}"
         )
     return rows

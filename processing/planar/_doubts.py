@@ -113,14 +113,14 @@ def result_doubts(checks: list[Checks]) -> Iterator[str]:
 
     if cut := [check for check in checks if check.edge_db > _HIGHEST_EDGE_DB]:
         yield (
-            f"At the edge of the scan the field is only {-max(c.edge_db for c in cut):.0f} dB "
+            f"At the edge of the scan the field is only {-max(c.edge_db for c in cut):z.0f} dB "
             f"below its peak {where(cut)}. Truncation then ripples the pattern even within the "
             f"valid angle. Scan wider or closer, until it is {-_HIGHEST_EDGE_DB:.0f} dB below."
         )
     if wide := [check for check in checks if check.rim_db > _HIGHEST_RIM_DB]:
         yield (
             f"At the edge of the valid region the pattern is only "
-            f"{-max(c.rim_db for c in wide):.0f} dB below its peak {where(wide)}. Power beyond it "
+            f"{-max(c.rim_db for c in wide):z.0f} dB below its peak {where(wide)}. Power beyond it "
             "is not counted, so the directivity is too high. Scan wider, or on a sphere."
         )
     if weak := [check for check in checks if check.probe_db < _WEAKEST_PROBE_DB]:

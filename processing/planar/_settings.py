@@ -9,6 +9,7 @@ from ...model import SPEED_OF_LIGHT_M_S, InputError, SphericalWaves
 from ...model._arrays import BoolArray, RealArray
 
 _SLACK = 1e-9
+_NARROWEST_DEG = 0.5
 # A step typed to three digits, or worked out with c = 3e8, still counts as half a wavelength.
 _STEP_SLACK = 1.003
 
@@ -78,7 +79,13 @@ class ValidRegion:
             most = np.arcsin(min(1, half_wavelength_m(frequency_hz) / (places[1] - places[0])))
             low, high = np.degrees(np.arctan2(margins, settings.distance_m).clip(-most, most))
             bounds.append((float(low), float(high)))
-        return cls(*bounds)
+        if (region := cls(*bounds)).cone_deg < _NARROWEST_DEG:
+            raise InputError(
+                f"At a distance of {settings.distance_m:g} m the valid angle is only "
+                f"{region.cone_deg:.2g}°. Scan wider, or check the lengths: a bare number is in "
+                "metres."
+            )
+        return region
 
     @property
     def cone_deg(self) -> float:

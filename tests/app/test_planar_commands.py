@@ -155,6 +155,7 @@ def test_a_listing_names_its_waveguide_and_may_need_its_geometry(near, tmp_path)
         ("near.txt --out far.ffs", "too little of the sphere"),
         ("near.txt --out far.csv --radius 1", "--radius has no use with a planar scan"),
         ("near.txt --out far.csv --aperture 1,1", "reach past the aperture"),
+        ("near.txt --out far.csv --distance 60", "a bare number is in metres"),
         ("near.txt --out far.csv --step 90", "less than the step"),
         ("near.txt --out far.cut --whole-region", "Only a CSV"),
         ("probe.txt --out far.csv", "holds a far field"),
