@@ -52,6 +52,14 @@ def measured(folder: Path) -> None:
     write_planar_far_field(measurement, folder / "far.csv")
     (difference,) = compare(LISTINGS / SCAN.format("FF"), folder / "far.csv")
     print(f"NSI2000 planar scan, top 20 dB: within {difference.top_20_db_difference_db:.4f} dB")
+    rows = np.loadtxt(LISTINGS / SCAN.format("FF"), skiprows=76, encoding="latin-1")
+    rows = rows[rows[:, 2] >= rows[:, 2].max() - 20]
+    (sin_a, sin_e), (cos_a, cos_e) = (f(np.radians(rows[:, :2].T)) for f in (np.sin, np.cos))
+    direction = np.column_stack([sin_a * cos_e, sin_e, cos_a * cos_e])
+    far = np.linalg.norm(measurement.pattern(0).toward(direction), axis=1)
+    for name, size in (("as it is", far), ("without cos θ", far / direction[:, 2])):
+        error_db = 20 * np.log10(size / size.max()) - rows[:, 2] + rows[:, 2].max()
+        print(f"  at the listing's own directions, {name}: {abs(error_db).max():.4f} dB")
     directivity_dbi = measurement.findings.figures[0].peak_directivity_dbi
     print(f"  directivity {directivity_dbi:.3f} dBi; NSI2000 states 33.266")
     (figures,) = file_figures(LISTINGS / "NFSscan_th180ph360.txt.gz")
