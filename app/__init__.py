@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._export import export_pattern
     from ._interference_report import write_interference_report
     from ._live._host import LivePage
+    from ._planar_report import write_planar_report
     from ._pymeasure import RangeProcedure
     from ._report import write_transform_report
     from ._run_report import write_report
@@ -23,6 +24,7 @@ __all__ = [
     "run_demo",
     "write_emissions_report",
     "write_interference_report",
+    "write_planar_report",
     "write_report",
     "write_transform_report",
 ]
@@ -35,6 +37,7 @@ _HEAVY = {
     "run_demo": "._demo",
     "write_interference_report": "._interference_report",
     "write_emissions_report": "._emissions_report",
+    "write_planar_report": "._planar_report",
     "write_report": "._run_report",
     "write_transform_report": "._report",
 }

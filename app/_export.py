@@ -24,7 +24,7 @@ from ..procedures._far_files import far_patterns, gain_powers_w
 from ..procedures._kinds import kind_name
 from ..procedures._pattern_files import require_no_input, warn_if_numbered
 from ..procedures._pattern_levels import at_level, rows_at, samples_of
-from ..procedures._pattern_sources import load_pattern
+from ..procedures._pattern_sources import is_planar, load_pattern
 
 Plot = Literal["cuts", "polar", "map"]
 
@@ -62,7 +62,7 @@ def export_pattern(
     if isinstance(source, SphericalField | SphericalWaves):
         path, patterns = Path("The far field"), iter([Pattern(source)])
         known_hz = source.frequency_hz
-    elif not is_hdf5(path := Path(source)):
+    elif not is_hdf5(path := Path(source)) or is_planar(path):
         require_no_input(out, path)
         listed = load_pattern(
             path, request=request, global_frame=global_frame, keep_partial_near=True
@@ -133,8 +133,6 @@ def _run_patterns(
     path: Path, step_deg: float | None, level: Level | None
 ) -> tuple[RealArray, Iterator[AnyPattern]]:
     """The frequencies, and the parts of the sweep."""
-    if kind_name(open_run(path)) == "planar":
-        raise InputError(f"{path} is a planar run. Export the CSV that `rangekit transform` gives.")
     measurement = load_measurement(path)
     grid = SphericalGrid.regular(1.0 if step_deg is None else step_deg)
     # The run's own radiated power is better than the integral of these samples.

@@ -77,6 +77,7 @@ def compare(
                 "enl_rms_db": max(d.enl_rms_db for d in differences),
                 "peak_directivity_difference_db": max(peaks, key=lambda peak: abs(peak or 0)),
                 "azimuth_cut_enl_db": max(cuts, default=None),
+                "top_20_db_difference_db": max(d.top_20_db_difference_db or 0 for d in differences),
                 "frequencies": [asdict(d) for d in differences],
             }
         )
@@ -85,6 +86,7 @@ def compare(
         {
             format_frequency(d.frequency_hz, 12): f"ENL {d.enl_mean_db:.1f} dB mean, "
             f"{d.enl_rms_db:.1f} dB RMS over {d.points:,} directions; "
+            f"top 20 dB within {d.top_20_db_difference_db:.3f} dB; "
             + (
                 ""
                 if d.azimuth_cut_enl_db is None

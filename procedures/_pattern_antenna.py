@@ -36,7 +36,7 @@ def named_antenna(name: str, folder: Path, stored: Arrays | None = None) -> Dipo
             f"simulation.antenna is {name!r}, and {path} does not exist. Name a pattern file, or "
             f"one of: {', '.join(ANTENNAS)}."
         )
-    waves = load_antenna(path)
+    waves = load_antenna(path, guess_behind=True)
     if are_placeholders(waves.frequency_hz) or not (waves.radiated_power_w > 0).all():
         raise InputError(
             f"{path} states no frequency, or is zero at one. Check it, and label it with "

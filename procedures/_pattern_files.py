@@ -19,7 +19,7 @@ from ..processing._diagnosis import diagnose_far_field
 from ._assembly import Placement
 from ._measurement import parts, spherical_setup
 from ._pattern_levels import samples_of
-from ._pattern_sources import as_waves, covers_sphere, load_pattern
+from ._pattern_sources import as_waves, covers_sphere, is_planar, load_pattern
 from ._record import frequencies_of, require_complete
 
 
@@ -85,12 +85,17 @@ def convert(
     source, out = Path(source), Path(out)
     require_output(out, source)
     require_components(out, components)
-    if is_hdf5(source):
+    if is_hdf5(source) or is_planar(source):
         if output_format(out) != "csv" or (step_deg, frequency_hz, request) != (None,) * 3:
             raise InputError(
-                "A run converts only to a CSV of its near field, as measured. "
-                "For a far field, use `rangekit transform`."
+                "A run converts only to a CSV of its near field, as measured, and so does a "
+                "planar listing. For a far field, use `rangekit transform`."
             )
+        if is_planar(source):
+            from .planar._files import write_near_field
+
+            write_near_field(source, out)
+            return
         run = Run(source)
         placement = Placement(run.plan, spherical_setup(run))
         require_complete(run)
@@ -106,7 +111,7 @@ def convert(
     )
     values = with_phase(source, pattern).values
     if output_format(out) == "sph":
-        write_sph(out, [as_waves(source, values)])
+        write_sph(out, [as_waves(source, values, guess_behind=True)])
     else:
         write_fields(out, samples_of(source, pattern, step_deg), components)
     warn_if_numbered(source, out, values.frequency_hz)

@@ -17,6 +17,7 @@ from ..processing._sampled_figures import SampledFigures, sampled_figures
 from ._measurement import parts
 from ._pattern_sources import (
     as_waves,
+    cap_on,
     covers_sphere,
     load_pattern,
     part_on,
@@ -38,6 +39,9 @@ def samples_of(
             return
         if not pattern.has_phase:
             raise InputError(f"{path} has no phase, so it cannot be resampled. Leave --step out.")
+        if samples := cap_on(values, grid):
+            yield pattern.sampled(samples)
+            return
     waves = as_waves(path, values)
     for part in parts(len(waves.frequency_hz), grid):
         yield pattern.select(part).sampled(far_field(waves.select(part), grid))

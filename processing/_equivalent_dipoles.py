@@ -22,7 +22,7 @@ from ..model._grid import unit_vectors
 from ._harmonics import far_field
 from ._settings import edge_order
 
-MOST_ORDER = 60
+MOST_ORDER = 70
 # The spheres are as large as the waves that hold all but the first share of the power. Waves are
 # kept up to the second.
 _SIZING_SHARE, _DROPPED_SHARE = 1e-3, 1e-8
