@@ -10,29 +10,16 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from ..model import InputError
-from ..model._units import format_duration, format_frequency
-from ._console import FAILED_A_TEST, grid_in_words, print_json, print_rows, tell
+from ..model._units import format_frequency
+from ._console import FAILED_A_TEST, print_json, print_rows, tell
 from ._live_option import Live, LivePort, live_control
 
 if TYPE_CHECKING:
     from ..acquisition import ScanControl
-    from ..procedures import Forecast, Outcome
+    from ..procedures import Outcome
 
 _Procedure = Annotated[Path, Argument(metavar="PROCEDURE.toml")]
 _RunFile = Annotated[Path, Argument(metavar="RUN.h5")]
-_EVENTS_SHOWN = 8
-
-
-def _saving(forecast: "Forecast") -> str:
-    classical = forecast.classical_points or forecast.points
-    saved_s = (forecast.classical_duration_s or forecast.duration_s) - forecast.duration_s
-    if classical <= forecast.points:
-        return f"none; a sphere about the origin takes {classical:,} sweeps"
-    return (
-        f"{classical - forecast.points:,} of {classical:,} sweeps "
-        f"({1 - forecast.points / classical:.0%}), and {format_duration(max(0, saved_s))} of range "
-        "time"
-    )
 
 
 def demo(
@@ -44,12 +31,13 @@ def demo(
 ) -> None:
     """Scan an offset antenna on a simulated vehicle with few samples, and report its far field."""
     from ._demo import demo_forecast, fresh_folder, run_demo
+    from ._forecast_text import saving_in_words
     from ._progress import ScanProgress
 
     folder = out or fresh_folder()
     with live_control(live, live_port) as control, ScanProgress() as progress:
         enl_db = run_demo(folder, consumers=[progress], control=control)
-    print(f"Samples saved by the alpha rule: {_saving(demo_forecast())}")
+    print(f"Samples saved by the alpha rule: {saving_in_words(demo_forecast())}")
     print(f"ENL against the exact far field: {max(enl_db.values()):.1f} dB at worst")
     print_rows({f"  {format_frequency(f)}": f"{enl:.1f} dB" for f, enl in enl_db.items()})
     print_rows({"Run": folder / "run.h5", "Report": folder / "report.html"})
@@ -60,7 +48,8 @@ def init(
         str,
         Argument(
             metavar="TEMPLATE",
-            help="spherical, multi-probe, vehicle, planar, mixed-mode, emissions or interference",
+            help="spherical, multi-probe, vehicle, planar, cuts, mixed-mode, emissions or "
+            "interference",
         ),
     ],
     folder: Annotated[Path, Argument(metavar="DIR")],
@@ -75,39 +64,9 @@ def init(
 def check(procedure: _Procedure) -> None:
     """Check files, instruments, limits and disk, and forecast the scan. Moves nothing."""
     from ..procedures import check_procedure
-    from ..procedures._axes import axis_unit
+    from ._forecast_text import print_forecast
 
-    forecast = check_procedure(procedure)
-    unit = "steps" if forecast.is_guided else "sweeps"
-    print_rows(
-        {
-            **forecast.identities,
-            **{
-                f"axis {name}": f"{low:.6g}{axis_unit(name)} to {high:.6g}{axis_unit(name)}, "
-                "within limits"
-                for name, (low, high) in forecast.travel.items()
-            },
-            **({"grid": grid_in_words(forecast.grid)} if forecast.grid else {}),
-            **forecast.details,
-            "points": f"{forecast.points:,} {unit} of {forecast.frequencies:,} frequencies",
-            **(
-                {"motion": f"continuous, at about {forecast.speed_deg_s:.3g}°/s"}
-                if forecast.speed_deg_s
-                else {}
-            ),
-            **(
-                {"reference": f"{forecast.reference_visits} visits, to follow drift"}
-                if forecast.reference_visits
-                else {}
-            ),
-            "duration": format_duration(forecast.duration_s)
-            + " on real hardware" * forecast.is_simulated
-            + ", plus the operator's time" * forecast.needs_person,
-            **({"saved": _saving(forecast)} if forecast.classical_points else {}),
-            "disk": f"{forecast.size_bytes / 1e6:,.1f} MB, of {forecast.free_bytes / 1e9:,.1f} GB "
-            "free in this folder",
-        }
-    )
+    print_forecast(check_procedure(procedure))
 
 
 def run(
@@ -156,18 +115,13 @@ def resume(
 
 
 def _conduct(scan: Callable[..., "Outcome"], control: "ScanControl | None") -> None:
-    from ..acquisition import Run, ScanControl
-    from ..procedures import findings, run_drift
-    from ..procedures._drift import drift_in_words
-    from ..procedures._outcome import noting_that_it_is_stored
-    from ._figures_text import print_levels
-    from ._findings_text import print_findings
+    from ..acquisition import ScanControl
+    from ._outcome_text import present_outcome
     from ._progress import ScanProgress, SolverProgress
-    from ._run_report import write_report
     from ._terminal import terminal_operator
 
+    control = control or ScanControl()
     with ScanProgress() as scanning, SolverProgress() as solving:
-        control = control or ScanControl()
         outcome = scan(
             consumers=[scanning],
             progress=solving,
@@ -175,31 +129,7 @@ def _conduct(scan: Callable[..., "Outcome"], control: "ScanControl | None") -> N
             terminal=terminal_operator(control),
             notify=tell,
         )
-        with noting_that_it_is_stored(outcome.run.path):
-            if outcome.report:
-                write_report(
-                    outcome.run,
-                    outcome.report,
-                    measurement=outcome.measurement,
-                    result=outcome.result,
-                )
-            found = outcome.measurement and findings(outcome.measurement)
-    if found:
-        print_findings(found)
-    print_levels(outcome)
-    run, retries = outcome.run, outcome.run.retries
-    drift = run_drift(run) if isinstance(run, Run) else None
-    rows = {
-        **outcome.summary,
-        "Drift": drift and drift_in_words(drift),
-        "Retries": retries and f"{retries:,}; `rangekit info` shows why",
-        "Run": outcome.run.path,
-        "Far field": outcome.far_field,
-        "Azimuth cut": outcome.azimuth_cut,
-        **outcome.files,
-        "Report": outcome.report,
-    }
-    print_rows({name: value for name, value in rows.items() if value})
+    present_outcome(outcome, solving)
     if outcome.failure:
         tell(f"Failed: {outcome.failure}")
         raise Exit(FAILED_A_TEST)
@@ -241,39 +171,9 @@ def info(
 ) -> None:
     """Say how far a run got, and with which instruments."""
     from ..acquisition import open_run
+    from ._info_text import print_info
 
-    summary = open_run(run_file).info()
-    if as_json:
-        print_json(summary)
-        return
-    frequency_hz = summary["frequency_hz"]
-    damaged = f", {summary['points_damaged']:,} damaged" * bool(summary["points_damaged"])
-    print_rows(
-        {
-            "status": summary["status"],
-            "points": f"{summary['points_done']:,} of {summary['points_total']:,}{damaged}",
-            "frequencies": f"{len(frequency_hz):,}, {format_frequency(frequency_hz[0])} to "
-            + format_frequency(frequency_hz[-1])
-            if frequency_hz
-            else "none yet",
-            "started": summary["created_utc"],
-            "duration": format_duration(summary["duration_s"]),
-            **summary["instruments"],
-            **({"retries": f"{summary['retries']:,}"} if summary["retries"] else {}),
-        }
-    )
-    events = summary["log"]
-    if events:
-        print(
-            f"log, last {_EVENTS_SHOWN} of {len(events):,}"
-            if len(events) > _EVENTS_SHOWN
-            else "log"
-        )
-        print("\n".join(f"  {event}" for event in events[-_EVENTS_SHOWN:]))
-    if summary["replayed"]:
-        print("Its readings were replayed from a recording.")
-    elif summary["status"] == "incomplete":
-        print("No scan is writing this run. `rangekit resume` measures the rest.")
+    (print_json if as_json else print_info)(open_run(run_file).info())
 
 
 def report(run_file: _RunFile, out: Annotated[Path, Option(metavar="REPORT.html")]) -> None:
