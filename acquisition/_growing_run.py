@@ -1,5 +1,6 @@
 """Following a run while it is written, at a cost that does not grow with what it holds."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,19 @@ _POINTS_AT_ONCE = 2**12
 class GrowingRun(Run):
     """A run that reads each point once, and keeps its first parameter at the frequencies `kept`.
 
-    A point is `done` only when `catch_up` has read it.
+    A point is `done` only when `catch_up` has read it. If `keeps_peaks` is set before that, each
+    of those frequencies stands for the highest magnitude in its one of the `bands`.
     """
+
+    keeps_peaks = False
 
     def __init__(self, path: Path | str) -> None:
         super().__init__(path)
         count = len(self.sweep.frequency_hz)
         spread = np.linspace(0, count - 1, min(count, _MOST_KEPT_FREQUENCIES))
         self.kept: list[int] = spread.round().astype(int).tolist()
+        edges = [count * band // len(self.kept) for band in range(len(self.kept) + 1)]
+        self.bands = [slice(*ends) for ends in pairwise(edges)]
         self.done = np.zeros(len(self.plan), bool)
         self._values = np.full((len(self.plan), len(self.kept)), np.nan, np.complex64)
         # The checksums that were tried: a damaged point is read again only when it is rewritten.
@@ -66,7 +72,12 @@ class GrowingRun(Run):
         for point, values in zip(points.tolist(), block, strict=True):
             parts = (part.tobytes() for part in (values, *(column[point] for column in columns)))
             self.done[point] = layout.checksum(point, *parts) == self._checksum[point]
-        self._values[points] = np.where(self.done[points, None], block[:, 0, self.kept], np.nan)
+        kept = (
+            np.maximum.reduceat(np.abs(block[:, 0]), [band.start for band in self.bands], axis=1)
+            if self.keeps_peaks
+            else block[:, 0, self.kept]
+        )
+        self._values[points] = np.where(self.done[points, None], kept, np.nan)
         self._tried[points] = self._checksum[points]
 
     def values(self, frequencies: slice = slice(None)) -> ComplexArray:

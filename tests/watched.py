@@ -1,5 +1,6 @@
-"""A scan beside a live page, and requests to that page."""
+"""A scan beside a live page, requests to that page, and what it draws."""
 
+import base64
 import http.client
 import json
 import threading
@@ -7,8 +8,11 @@ import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+import numpy as np
+
 from browser import until
 from rangekit.acquisition import run_scan, two_axis_plan
+from rangekit.app._live._pace import Choice
 from rangekit.model import RangekitError, Sweep
 from rangekit.procedures._record import Setup
 from ranges import AXIS, SteadyRange
@@ -26,6 +30,18 @@ SETUP = Setup(
     probe_angles_deg=None,
     switch_paths=None,
 )
+
+
+def unpacked(packed):
+    shape = [int(size) for size in packed["shape"].split(",")]
+    return np.frombuffer(base64.b64decode(packed["bdata"]), "<f4").reshape(shape)
+
+
+def plotted(views, name, **choice):
+    view = views.plot(name, Choice(**choice), now=True)
+    json.dumps(view, allow_nan=False)
+    assert "fault" not in view, view
+    return view
 
 
 def request(url, method="GET", **headers):
@@ -46,9 +62,12 @@ def fetch(url):
     return json.loads(request(url).text)
 
 
+def post(url, path):
+    return request(url + path, "POST", Origin=f"http://{urlsplit(url).netloc}").status
+
+
 def press(url, button):
-    origin = f"http://{urlsplit(url).netloc}"
-    return request(f"{url}press/{button}", "POST", Origin=origin).status
+    return post(url, f"press/{button}")
 
 
 def await_phase(url, phase):
@@ -61,7 +80,7 @@ class HeldRange(SteadyRange):
     allowed = 30
 
     def measure(self):
-        deadline = time.monotonic() + 100
+        deadline = time.monotonic() + 900
         while self.sweeps >= self.allowed and time.monotonic() < deadline:
             time.sleep(0.01)
         return super().measure()

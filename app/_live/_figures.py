@@ -2,8 +2,8 @@
 
 import base64
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
@@ -12,15 +12,20 @@ from plotly.colors import cyclical, make_colorscale
 
 from ...model._arrays import ComplexArray, IntArray, RealArray
 from ...processing._figures import decibels
+from .._plots import _frequency_axis
 from .._style import COLOURS
 
 Figure = dict[str, Any]
+# A name, some points, and their values: NaN if not measured.
+Series = tuple[str, IntArray, ComplexArray]
 
 _MOST_CELLS = 200
 _MOST_ON_A_LINE = 1000
-_MOST_LINES = 16
+MOST_LINES = 16
 _RANGE_DB = 50
 _CYCLIC = make_colorscale(cyclical.Phase)
+# Plotly cannot lay out a heat map that has no value yet.
+_BLANK = {"x": [None], "y": [None], "showlegend": False}
 _AXIS = {"showline": True, "ticks": "outside", "zeroline": False, "automargin": True}
 
 
@@ -69,22 +74,24 @@ def _figure(data: list[dict[str, Any]], height: int, **layout: Any) -> Figure:
     return {"data": data, "layout": common | layout}
 
 
-def _axis(coordinate: Coordinate, **more: Any) -> dict[str, Any]:
-    downward = {"autorange": "reversed"} if coordinate.is_downward else {}
-    return _AXIS | {"title": {"text": escape(coordinate.title, False)}} | downward | more
+def _axis(title: str, **more: Any) -> dict[str, Any]:
+    return _AXIS | {"title": {"text": escape(title, False)}} | more
+
+
+def _map_axis(coordinate: Coordinate, middles: RealArray) -> dict[str, Any]:
+    """With its whole range, even while the map is blank."""
+    halves = np.diff(middles)[[0, -1]] / 2 if len(middles) > 1 else 0.5
+    ends = (middles[[0, -1]] + np.array([-1, 1]) * halves).tolist()
+    ends = ends[::-1] if coordinate.is_downward else ends
+    return _axis(coordinate.title, range=ends, showgrid=False, constrain="domain")
 
 
 def lines(
-    x: Coordinate,
-    series: Sequence[tuple[str, IntArray, ComplexArray]],
-    *,
-    phase: bool = False,
-    unit: str = "dB",
+    x: Coordinate, series: Sequence[Series], *, phase: bool = False, unit: str = "dB"
 ) -> Figure:
-    """Each of `series` is a name, points of `x`, and their values: NaN if not measured."""
     cell, middles = x.cells(_MOST_ON_A_LINE)
     data = []
-    for name, points, values in series[:_MOST_LINES]:
+    for name, points, values in series[:MOST_LINES]:
         chosen = _strongest(cell[points], values, len(middles))
         chosen = chosen[chosen >= 0]
         data.append(
@@ -101,20 +108,30 @@ def lines(
     return _figure(
         data,
         300,
-        xaxis=_axis(x, range=[low - margin, high + margin]),
-        yaxis=_AXIS | {"title": {"text": "Phase (°)" if phase else f"Level ({unit})"}},
+        xaxis=_axis(x.title, range=[low - margin, high + margin]),
+        yaxis=_axis("Phase (°)" if phase else f"Level ({unit})"),
         showlegend=any(name for name, _, _ in series),
     )
+
+
+def sweep_lines(
+    frequency_hz: RealArray, traces: Mapping[str, ComplexArray], phase: bool, unit: str
+) -> Figure:
+    frequency, title = _frequency_axis(frequency_hz)
+    series = [(name, np.arange(len(frequency)), trace) for name, trace in traces.items()]
+    return lines(Coordinate(title, frequency), series, phase=phase, unit=unit)
 
 
 def maps(
     x: Coordinate,
     y: Coordinate,
-    panels: Sequence[tuple[str, IntArray, ComplexArray]],
+    panels: Sequence[Series],
     *,
     phase: bool = False,
+    unit: str = "dB",
+    is_to_scale: bool = False,
 ) -> Figure:
-    """Heat maps on one colour scale, two to a row. `panels` are like the series of `lines`."""
+    """Heat maps on one colour scale, two to a row."""
     (column, across), (row, down) = x.cells(_MOST_CELLS), y.cells(_MOST_CELLS)
     columns, rows = min(2, len(panels)), math.ceil(len(panels) / 2)
     data, titles, axes, top = [], [], {}, -np.inf
@@ -123,25 +140,28 @@ def maps(
         shown = _shown(values, _strongest(cell, values, len(down) * len(across)), phase)
         top = float(np.nanmax(shown, initial=top))
         tag = str(number) * (number > 1)
-        data.append(
-            {
-                "type": "heatmap",
-                "x": _packed(across),
-                "y": _packed(down),
-                "z": _packed(shown.reshape(len(down), len(across))),
-                "xaxis": f"x{tag}",
-                "yaxis": f"y{tag}",
-                "coloraxis": "coloraxis",
-                "hoverongaps": False,
-                "hovertemplate": "%{x:.4~g}, %{y:.4~g}: %{z:.1f}<extra></extra>",
-            }
+        heatmap = {
+            "type": "heatmap",
+            "x": _packed(across),
+            "y": _packed(down),
+            "z": _packed(shown.reshape(len(down), len(across))),
+            "coloraxis": "coloraxis",
+            "hoverongaps": False,
+            "hovertemplate": "%{x:.4~g}, %{y:.4~g}: %{z:.1f}<extra></extra>",
+        }
+        trace = heatmap if np.isfinite(shown).any() else _BLANK
+        data.append(trace | {"xaxis": f"x{tag}", "yaxis": f"y{tag}"})
+        axes[f"xaxis{tag}"] = _map_axis(x, across)
+        axes[f"yaxis{tag}"] = _map_axis(y, down) | (
+            {"scaleanchor": f"x{tag}"} if is_to_scale else {}
         )
-        axes |= {f"xaxis{tag}": _axis(x, showgrid=False), f"yaxis{tag}": _axis(y, showgrid=False)}
         place = {"xref": f"x{tag} domain", "yref": f"y{tag} domain", "x": 0.5, "y": 1}
         titles.append(
             place | {"text": escape(name, False), "yanchor": "bottom", "showarrow": False}
         )
     top = math.ceil(top) if math.isfinite(top) else 0
+    shape = np.ptp(down) / (np.ptp(across) or 1)
+    height = min(380, 130 + 450 * shape) if is_to_scale else 300
     scale = (
         {"cmin": -180, "cmax": 180, "colorscale": _CYCLIC}
         if phase
@@ -149,10 +169,19 @@ def maps(
     )
     return _figure(
         data,
-        300 * rows,
+        int(height) * rows,
         grid={"rows": rows, "columns": columns, "pattern": "independent", "xgap": 0.16},
-        coloraxis=scale | {"colorbar": {"title": {"text": "°" if phase else "dB"}}},
+        coloraxis=scale | {"colorbar": {"title": {"text": "°" if phase else unit}}},
         annotations=titles,
         plot_bgcolor="#eee",
         **axes,
     )
+
+
+def grid_maps(
+    x: Coordinate, y: Coordinate, panels: Mapping[str, ComplexArray], **options: Any
+) -> Figure:
+    """`maps` of arrays (y, x), where each coordinate has only its own steps."""
+    across, down = (values.ravel() for values in np.meshgrid(x.values, y.values))
+    series = [(name, np.arange(len(across)), values.ravel()) for name, values in panels.items()]
+    return maps(replace(x, values=across), replace(y, values=down), series, **options)

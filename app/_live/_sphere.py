@@ -1,18 +1,23 @@
 """A spherical scan's near field so far, and the far field that it would radiate."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ...acquisition import Run
+from ...acquisition._growing_run import GrowingRun
 from ...model import InputError, SphericalField, SphericalGrid
 from ...model._arrays import ComplexArray, IntArray, RealArray
 from ...procedures._assembly import Placement
 from ...procedures._measurement import transform_settings
 from ...procedures._record import Setup, frequencies_of
 from ...processing import expand
-from ._figures import Coordinate, Figure, maps
+from ._figures import Coordinate, Figure, grid_maps
+from ._pace import Choice, View
+from ._subject import Subject
+from ._summary import UNGATED
 
 _FAR_STEP_DEG = 2
 _MOST_DIRECTIONS = 140_000
@@ -20,31 +25,39 @@ _FIT_BYTES, _FIT_ITERATIONS, _FIT_S = 2**29, 40, 20.0
 
 
 def _maps(grid: SphericalGrid, panels: dict[str, ComplexArray], phase: bool = False) -> Figure:
-    theta, phi = np.meshgrid(grid.theta_deg, grid.phi_deg, indexing="ij")
-    return maps(
-        Coordinate("φ (°)", phi.ravel()),
-        Coordinate("θ (°)", theta.ravel(), is_downward=True),
-        [(name, np.arange(theta.size), values.ravel()) for name, values in panels.items()],
-        phase=phase,
-    )
+    theta = Coordinate("θ (°)", grid.theta_deg, is_downward=True)
+    return grid_maps(Coordinate("φ (°)", grid.phi_deg), theta, panels, phase=phase)
 
 
 def _nearest(angles_deg: RealArray, wanted_deg: RealArray) -> IntArray:
     return np.abs((wanted_deg[:, None] - angles_deg + 180) % 360 - 180).argmin(axis=1)
 
 
-class Sphere:
-    def __init__(self, run: Run, setup: Setup) -> None:
-        self._placement, self._run, self._setup = Placement(run.plan, setup), run, setup
+class Sphere(Subject):
+    def __init__(self, run: GrowingRun) -> None:
+        super().__init__(run)
+        self._setup = setup = Setup.of(run)
+        self.doubts, self.corrects_drift = setup.doubts, setup.correct_drift
+        self._placement = Placement(run.plan, replace(setup, gate=None))
 
-    def near_field(self, frequency: int) -> SphericalField:
-        return self._placement.near_field(self._run, slice(frequency, frequency + 1))
+    @property
+    def groups(self) -> list[str]:
+        return []
 
-    def near_figure(self, frequency: int, phase: bool) -> Figure:
-        near = self.near_field(frequency)
-        return _maps(near.grid, {"θ probe": near.e_theta, "φ probe": near.e_phi}, phase)
+    def map(self, choice: Choice) -> View:
+        near = self._placement.near_field(self.run, self.part(choice))
+        panels = {"θ probe": near.e_theta, "φ probe": near.e_phi}
+        return {
+            "title": "Near field",
+            "figure": _maps(near.grid, panels, choice.phase),
+            "caption": f"Probe readings at {self.frequencies[choice.frequency]}."
+            + UNGATED * bool(self._setup.gate),
+        }
 
-    def far_field(self, near: SphericalField) -> SphericalField:
+    def far_field(self, choice: Choice) -> Callable[[], tuple[Figure, str]]:
+        return partial(self._far_figure, self._placement.near_field(self.run, self.part(choice)))
+
+    def _radiated(self, near: SphericalField) -> SphericalField:
         """In free space, with zero for what is not measured, by the quickest method that holds.
 
         An antenna away from the origin needs its fit, because its samples would alias without.
@@ -52,7 +65,7 @@ class Sphere:
         if np.prod(near.grid.shape) > _MOST_DIRECTIONS:
             raise InputError(f"The scan has more than {_MOST_DIRECTIONS:,} directions.")
         settings = replace(
-            transform_settings(self._setup, frequencies_of(self._run)),
+            transform_settings(self._setup, frequencies_of(self.run)),
             truncation="zero",
             box_m=None,
             method="spherical-wave",
@@ -72,9 +85,9 @@ class Sphere:
         expansion = expand(filled, settings, threads=1, check=False, progress=keep_to_time)
         return expansion.far_field(SphericalGrid.regular(_FAR_STEP_DEG))
 
-    def far_figure(self, near: SphericalField) -> Figure:
+    def _far_figure(self, near: SphericalField) -> tuple[Figure, str]:
         """Relative to its peak, and blank in the directions that the probe has not reached."""
-        far, grid = self.far_field(near), near.grid
+        far, grid = self._radiated(near), near.grid
         rings = _nearest(grid.theta_deg, far.grid.theta_deg)
         is_shown = np.isfinite(near.magnitude[0])[rings][
             :, _nearest(grid.phi_deg, far.grid.phi_deg)
@@ -82,4 +95,6 @@ class Sphere:
         is_shown[np.abs(grid.theta_deg[rings] - far.grid.theta_deg) > grid.theta_step_deg] = False
         peak = far.magnitude[0].max(where=is_shown, initial=np.finfo(float).tiny)
         parts = {"Eθ, partial": far.e_theta[0], "Eφ, partial": far.e_phi[0]}
-        return _maps(far.grid, {n: np.where(is_shown, e, np.nan) / peak for n, e in parts.items()})
+        shown = {name: np.where(is_shown, part, np.nan) / peak for name, part in parts.items()}
+        note = "Ground, echoes and truncation are not treated." + UNGATED * bool(self._setup.gate)
+        return _maps(far.grid, shown), note

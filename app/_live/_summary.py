@@ -1,12 +1,16 @@
 """What the page says of any kind of run."""
 
 import json
+import time
 from collections.abc import Sequence
 from typing import Any
 
 from ...acquisition import _run_layout as layout
 from ...acquisition._stored import StoredRun
 from ._pace import View
+
+# A gate needs whole sweeps, and its place may follow from points that are yet to come.
+UNGATED = " The time gate is not applied here."
 
 _EVENTS_SHOWN = 8
 # Any other event is a warning. How a scan ended is in the page's headline, or is past.
@@ -38,6 +42,9 @@ def summary(run: StoredRun, doubts: Sequence[str]) -> View:
         "name": setup_of(run).get("name") or run.path.name,
         "notice": "Replayed from a recording." if run.is_replay else simulated,
         "can_pause": not run.is_replay,
-        "events": events[-_EVENTS_SHOWN:],
+        "events": [
+            f"{time.strftime('%H:%M:%S', time.localtime(time_s))} {text}"
+            for time_s, text in run.log[-_EVENTS_SHOWN:]
+        ],
         "warnings": [*doubts, *_warnings_in(events)],
     }

@@ -1,6 +1,5 @@
-"""What the page draws of each kind of run."""
+"""What the page draws of spheres, and of scans of no known kind."""
 
-import base64
 import json
 import time
 from dataclasses import replace
@@ -11,39 +10,23 @@ import pytest
 
 from rangekit.acquisition import (
     Bench,
-    Problem,
     Run,
     ScanControl,
     ScanPlan,
     ScanStoppedError,
-    Step,
     resume_scan,
     run_scan,
     two_axis_plan,
 )
 from rangekit.acquisition._growing_run import GrowingRun
-from rangekit.acquisition._step import Unattended
-from rangekit.acquisition._stepping import Conduct, run_steps
 from rangekit.app._live._figures import Coordinate, lines
 from rangekit.app._live._pace import Choice, Paced
-from rangekit.app._live._plan_map import PlanMap
+from rangekit.app._live._plan_map import map_of_plan
 from rangekit.app._live._scan_views import ScanViews
-from rangekit.app._live._step_views import StepViews
-from rangekit.model import Dipoles, InputError, InstrumentError, SphericalGrid
+from rangekit.model import Dipoles, InstrumentError, SphericalGrid
 from rangekit.procedures import exact_far_field, run_procedure
 from ranges import AXIS, SteadyRange, quick_range
-from watched import PLAN, SETUP, SWEEP
-
-
-def unpacked(packed):
-    shape = [int(size) for size in packed["shape"].split(",")]
-    return np.frombuffer(base64.b64decode(packed["bdata"]), "<f4").reshape(shape)
-
-
-def plotted(views, name, **choice):
-    view = views.plot(name, Choice(**choice), now=True)
-    json.dumps(view, allow_nan=False)
-    return view
+from watched import PLAN, SETUP, SWEEP, plotted, unpacked
 
 
 def stopped_after(sweeps, path):
@@ -151,7 +134,7 @@ def test_a_large_plane_is_thinned_without_losing_its_peak():
     y, x, roll = np.mgrid[:100, :500, :2].reshape(3, -1)
     plan = plan_of({"y": y / 100, "x": x / 100, "polarisation": 90 * roll})
     readings = np.where((x == 301) & (y == 20) & (roll == 1), 10, 0.1 + 0j)
-    figure = PlanMap(plan).figure(readings, 0, False)
+    figure = map_of_plan(plan).figure(readings, Choice())
     layout, (across, down, level_db) = (
         figure["layout"],
         (unpacked(figure["data"][1][n]) for n in "xyz"),
@@ -165,23 +148,12 @@ def test_a_large_plane_is_thinned_without_losing_its_peak():
 
 def test_one_angle_gives_a_line_for_each_path_and_names_stay_text():
     angle, path = np.mgrid[:5, :8].reshape(2, -1)
-    layout = PlanMap(plan_of({"phi": 10 * angle}, tuple(f"<b>{n}" for n in range(8)), path))
+    layout = map_of_plan(plan_of({"phi": 10 * angle}, tuple(f"<b>{n}" for n in range(8)), path))
     assert layout.groups == ["<b>0 to <b>5", "<b>6 to <b>7"]
-    line = layout.figure(np.where(angle < 3, 1j, np.nan), 1, True)["data"][0]
+    line = layout.figure(np.where(angle < 3, 1j, np.nan), Choice(group=1, phase=True))["data"][0]
     assert (line["name"], *unpacked(line["x"]), *unpacked(line["y"])) == (
         ("&lt;b&gt;6", 0, 10, 20, 90, 90, 90)
     )
-
-
-def test_cuts_that_turn_different_axes_are_lines_by_their_own_angle():
-    angle, rest = np.arange(4) * 30, np.zeros(4)
-    labels = {"cut": np.repeat([0, 1], 4), "angle_deg": np.tile(angle, 2)}
-    plan = plan_of({"theta": [*angle, *rest + 90], "phi": [*rest, *angle]}, labels=labels)
-    data = PlanMap(plan).figure(np.ones(8, complex), 0, False)["data"]
-    assert [(line["name"], len(unpacked(line["x"]))) for line in data] == [
-        ("cut 1", 4),
-        ("cut 2", 4),
-    ]
 
 
 def test_a_single_point_can_be_drawn(tmp_path):
@@ -199,40 +171,6 @@ def test_a_long_sweep_is_thinned_without_losing_a_spur():
     (line,) = lines(Coordinate("f", 1.0 * points), [("", points, trace)])["data"]
     x, level_db = unpacked(line["x"]), unpacked(line["y"])
     assert (len(x) <= 1000, x[level_db.argmax()], level_db.max()) == (True, 54_321, 0)
-
-
-def test_a_step_run_shows_its_latest_reading_and_its_problem(tmp_path):
-    class Road:
-        identities, make_safe = dict, list
-
-        def measure(self, step):
-            return {
-                "distance_m": np.array(step.setup["distance_m"] + 0.01),
-                "frequency_hz": np.array([1e9]),
-                "trace_frequency_hz": np.array([0.9e9, 1e9, 1.1e9]),
-                "trace_dbm": np.array([-90.0, -30, -90]),
-            }
-
-        def judge(self, step, readings):
-            return Problem("No carrier.") if step.name == "far" else None
-
-    steps = [Step(name=name, setup={"distance_m": x}) for name, x in (("near", 1), ("far", 9))]
-    with pytest.raises(InputError):
-        run_steps(
-            tmp_path / "r.h5",
-            steps,
-            Road(),
-            Conduct(operator=Unattended()),
-            documents={},
-            inputs={},
-        )
-    views = StepViews(tmp_path / "r.h5")
-    progress = views.progress()
-    assert (progress["done"], progress["total"]) == (1, 2)
-    assert progress["facts"] == ["Latest step: far, distance_m 9.01", "Next: far"]
-    assert progress["warnings"] == ['The step "far" failed its check. No carrier.']
-    (line,) = plotted(views, "trace")["figure"]["data"]
-    assert unpacked(line["y"]).tolist() == pytest.approx([-90, -30, -90])
 
 
 def test_a_view_rests_in_proportion_to_its_cost_even_if_it_fails(monkeypatch):
