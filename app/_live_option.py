@@ -9,7 +9,7 @@ from typer import Option
 from ._console import tell
 
 if TYPE_CHECKING:
-    from ..acquisition import ScanControl
+    from ._live._host import LivePage
 
 Live = Annotated[bool, Option("--live", help="Serve a page that shows and controls the scan.")]
 LivePort = Annotated[
@@ -18,8 +18,8 @@ LivePort = Annotated[
 
 
 @contextmanager
-def live_control(live: bool, port: int | None) -> Generator["ScanControl | None"]:
-    """The control to give the scan, if a page is wanted."""
+def live_page(live: bool, port: int | None) -> Generator["LivePage | None"]:
+    """None unless one is wanted."""
     if not live and port is None:
         yield None
         return
@@ -27,4 +27,4 @@ def live_control(live: bool, port: int | None) -> Generator["ScanControl | None"
 
     with LivePage(port=port or 0) as page:
         tell(f"Live page: {page.url}")
-        yield page.control
+        yield page

@@ -12,10 +12,9 @@ from typer import Argument, Exit, Option
 from ..model import InputError
 from ..model._units import format_frequency
 from ._console import FAILED_A_TEST, print_json, print_rows, tell
-from ._live_option import Live, LivePort, live_control
+from ._live_option import Live, LivePort, live_page
 
 if TYPE_CHECKING:
-    from ..acquisition import ScanControl
     from ..procedures import Outcome
 
 _Procedure = Annotated[Path, Argument(metavar="PROCEDURE.toml")]
@@ -35,8 +34,10 @@ def demo(
     from ._progress import ScanProgress
 
     folder = out or fresh_folder()
-    with live_control(live, live_port) as control, ScanProgress() as progress:
-        enl_db = run_demo(folder, consumers=[progress], control=control)
+    with live_page(live, live_port) as page, ScanProgress() as progress:
+        enl_db = run_demo(folder, consumers=[progress], control=page and page.control)
+        if page:
+            page.conclude(f"The report is {folder / 'report.html'}.")
     print(f"Samples saved by the alpha rule: {saving_in_words(demo_forecast())}")
     print(f"ENL against the exact far field: {max(enl_db.values()):.1f} dB at worst")
     print_rows({f"  {format_frequency(f)}": f"{enl:.1f} dB" for f, enl in enl_db.items()})
@@ -88,8 +89,7 @@ def run(
     from ..procedures import run_procedure
 
     options = {"record": record, "replay": replay, "simulate": simulate}
-    with live_control(live, live_port) as control:
-        _conduct(partial(run_procedure, procedure, out, **options), control)
+    _conduct(partial(run_procedure, procedure, out, **options), live, live_port)
 
 
 def resume(
@@ -110,26 +110,29 @@ def resume(
     from ..procedures import resume_procedure
 
     options = {"station": station, "accept_change": accept_change, "homed": homed}
-    with live_control(live, live_port) as control:
-        _conduct(partial(resume_procedure, run_file, **options), control)
+    _conduct(partial(resume_procedure, run_file, **options), live, live_port)
 
 
-def _conduct(scan: Callable[..., "Outcome"], control: "ScanControl | None") -> None:
+def _conduct(scan: Callable[..., "Outcome"], live: bool, live_port: int | None) -> None:
     from ..acquisition import ScanControl
     from ._outcome_text import present_outcome
     from ._progress import ScanProgress, SolverProgress
     from ._terminal import terminal_operator
 
-    control = control or ScanControl()
-    with ScanProgress() as scanning, SolverProgress() as solving:
-        outcome = scan(
-            consumers=[scanning],
-            progress=solving,
-            control=control,
-            terminal=terminal_operator(control),
-            notify=tell,
-        )
-    present_outcome(outcome, solving)
+    with live_page(live, live_port) as page:
+        control = page.control if page else ScanControl()
+        with ScanProgress() as scanning, SolverProgress() as solving:
+            outcome = scan(
+                consumers=[scanning],
+                progress=solving,
+                control=control,
+                terminal=terminal_operator(control),
+                notify=tell,
+            )
+        present_outcome(outcome, solving)
+        if page:
+            words = [outcome.failure, outcome.report and f"The report is {outcome.report}."]
+            page.conclude(" ".join(filter(None, words)), failed=bool(outcome.failure))
     if outcome.failure:
         tell(f"Failed: {outcome.failure}")
         raise Exit(FAILED_A_TEST)

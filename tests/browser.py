@@ -36,6 +36,7 @@ def chromium():
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as browser:
+        browser.set_script_timeout(180)
         yield browser
 
 
@@ -44,7 +45,13 @@ def text(browser, name):
     return browser.execute_script("return document.getElementById(arguments[0]).innerText", name)
 
 
-def until(condition, timeout_s=60, interval_s=0.1):
+def click_until(browser, names, condition):
+    """Click these in turn. A busy computer can disable a button for a moment, so it may repeat."""
+    script = "for (const name of arguments[0]) document.getElementById(name).click()"
+    until(lambda: condition() or browser.execute_script(script, names), interval_s=0.5)
+
+
+def until(condition, timeout_s=180, interval_s=0.1):
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, "The condition was never met."

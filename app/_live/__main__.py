@@ -34,7 +34,8 @@ def _serve(port: int) -> None:
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:
-        _say(REFUSED + os.strerror(error.errno or 0))
+        # os.strerror does not know the socket errors of Windows.
+        _say(REFUSED + str(error.strerror).partition(" (while")[0])
         return
     port, key = listener.getsockname()[1], secrets.token_urlsafe(16)
     site = Site(press=_say)
@@ -49,7 +50,10 @@ def _serve(port: int) -> None:
     _say(f"{SERVING}http://{HOST}:{port}/{key}/")
     for line in sys.stdin.buffer:
         if line.endswith(b"\n"):
-            site.status.hear(json.loads(line))
+            site.status.hear(report := json.loads(line))
+            # A process that the scan has forked may keep the pipe open.
+            if report["is_last"]:
+                break
     site.status.hang_up()
     site.await_last_request()
     # A far field may be under way, which nobody is waiting for.

@@ -38,7 +38,7 @@ class LivePage:
         self._port = port
         self._warnings: list[str] = []
         self._error: BaseException | None = None
-        self._greeting = ""
+        self._greeting, self._last_phase, self._conclusion = "", "finished", ""
         self._greeted, self._ended = threading.Event(), threading.Event()
 
     def __enter__(self) -> Self:
@@ -70,6 +70,10 @@ class LivePage:
         warnings.showwarning = self._show_warning
         self._error = error
         self._close(FAREWELL_S + 1)
+
+    def conclude(self, message: str, *, failed: bool = False) -> None:
+        """What the page says when the block ends with no error. `failed` is a test's verdict."""
+        self._conclusion, self._last_phase = message, "failed a test" if failed else "finished"
 
     def _address(self) -> str:
         self._greeted.wait(_START_S)
@@ -108,7 +112,7 @@ class LivePage:
     def _report(self, is_last: bool) -> Report:
         phase, state = self.control._state()
         error = self._error or (state and state.failure)
-        request = state.request if state else ""
+        message = state.request if state else ""
         if phase == "waiting" and self.control._pause.stands():
             phase = "waiting to pause"
         was_left_safe = phase == "over" and bool(state and state.is_safe)
@@ -117,12 +121,12 @@ class LivePage:
         elif error:
             phase = "failed"
         elif is_last:
-            phase = "finished"
+            phase, message = self._last_phase, self._conclusion
         return {
             "phase": phase,
             "was_left_safe": was_left_safe,
             "is_last": is_last,
-            "message": error_in_words(error).removeprefix("Error: ") if error else request,
+            "message": error_in_words(error).removeprefix("Error: ") if error else message,
             "run": state and str(state.path.resolve()),
             "has_steps": bool(state and state.has_steps),
             "time_left_s": state and state.time_left_s(),

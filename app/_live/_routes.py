@@ -1,5 +1,6 @@
 """What the page can ask for. Nothing is read or computed unless it does."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -24,8 +25,10 @@ _ASSETS = {
     "page.js": files("rangekit.app._live") / "page.js",
     "report.css": files("rangekit.app") / "report.css",
 }
-# An open page asks again within this time.
-_QUIET_S = 1.5
+# An open page asks again within this time, even on a busy computer.
+_QUIET_S = 5.0
+# Once one page has all that it needs, any others are close behind.
+_QUIET_AFTER_LEAVE_S = 1.0
 
 
 def _plotly() -> str:
@@ -55,21 +58,26 @@ class Site:
         self._run: tuple[Path, bool] | None = None
         self._views: ScanViews | StepViews | None = None
         self._opening, self._counting = threading.Lock(), threading.Lock()
-        self._under_way, self._last_request_s = 0, -_QUIET_S
+        self._under_way, self._last_request_s = 0, -math.inf
+        self._quiet_s = _QUIET_S
         self.app: Any = bottle.Bottle()
         self.app.add_hook("before_request", lambda: self._count(1))
         self.app.add_hook("after_request", lambda: self._count(-1))
         self.app.get("/state")(self._state)
         self.app.get("/view/<name:re:progress|map|trace|drift|far>")(self._view)
         self.app.post("/press/<button>")(self._button)
+        self.app.post("/leave")(self._leave)
         self.app.get(["/", "/<name>"])(_asset)
 
     def await_last_request(self) -> None:
         deadline = time.monotonic() + FAREWELL_S
         while (now_s := time.monotonic()) < deadline and (
-            self._under_way or now_s < self._last_request_s + _QUIET_S
+            self._under_way or now_s < self._last_request_s + self._quiet_s
         ):
             time.sleep(0.05)
+
+    def _leave(self) -> None:
+        self._quiet_s = _QUIET_AFTER_LEAVE_S
 
     def _count(self, change: int) -> None:
         with self._counting:
@@ -105,11 +113,11 @@ class Site:
 
     def _opened(self) -> "ScanViews | StepViews | None":
         with self._opening:
-            # Imported only now, so that the scan does not wait for the numerics to load.
-            from ._scan_views import ScanViews
-            from ._step_views import StepViews
-
             if (run := self.status.run) and run != self._run:
+                # Imported only now, so that the scan does not wait for the numerics to load.
+                from ._scan_views import ScanViews
+                from ._step_views import StepViews
+
                 path, has_steps = run
                 self._views, self._run = (StepViews if has_steps else ScanViews)(path), run
             return self._views

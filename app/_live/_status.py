@@ -27,6 +27,7 @@ _PHASES: dict[str, tuple[str, str, tuple[str, ...]]] = {
     "stopping": ("Stopping", f"Not safe yet. {_ACTIVE}", ()),
     "over": ("Measured; writing the results", _UNKNOWN, ()),
     "finished": ("Finished", _UNKNOWN, ()),
+    "failed a test": ("Finished, and failed a test", _UNKNOWN, ()),
     "stopped": ("Stopped", _UNKNOWN, ()),
     "failed": ("Failed", _UNKNOWN, ()),
     "silent": ("The scan is not answering", _UNKNOWN, ("stop",)),

@@ -1,7 +1,7 @@
 // All text from the run goes in as text, never as markup.
 const $ = (id) => document.getElementById(id);
 const BUTTONS = ["pause", "continue", "stop"];
-const CONTACT_MS = 3000;
+const CONTACT_MS = 3000, PATIENCE_MS = 60000;
 const INTERVAL_MS = { progress: 450, map: 950, trace: 950, drift: 1950, far: 1950 };
 // A plot that is slow to draw is drawn less often, since the scan runs on the same computer.
 const RESTS_PER_DRAWING = 25, LONGEST_REST_MS = 5000;
@@ -11,7 +11,8 @@ const LOST = {
   headline: "No contact",
   safety: "The scan may be running or may have ended. The range is not known to be safe.",
   message: "What is below is out of date. See the terminal, or ask `rangekit info`.",
-  buttons: [],
+  // The contact may only be slow.
+  buttons: ["stop"],
 };
 
 const views = Object.keys(INTERVAL_MS).map((name) => ({ name, askedAt: -Infinity, restMs: 0 }));
@@ -43,7 +44,7 @@ function colour() {
   if (state.phase === "paused") return "safe";
   if (["starting", "running", "pausing", "stopping"].includes(state.phase)) return "active";
   if (state.phase.startsWith("waiting")) return "idle";
-  return state.was_left_safe && state.phase !== "failed" ? "idle" : "doubtful";
+  return state.was_left_safe && !state.phase.startsWith("failed") ? "idle" : "doubtful";
 }
 
 function showState(news) {
@@ -55,8 +56,9 @@ function showState(news) {
   write($("headline"), state.headline);
   write($("safety"), state.safety);
   write($("message"), state.message);
-  $("message").classList.toggle("failed", state.phase === "failed");
-  write($("run"), state.run);
+  $("message").classList.toggle("failed", state.phase.startsWith("failed"));
+  write($("run"), state.run?.split(/[\\/]/).pop());
+  $("run").title = state.run ?? "";
   write($("time-left"), state.time_left && `${state.time_left} left`);
   warn("scan", state.warnings);
   for (const name of BUTTONS) $(name).disabled = !state.buttons.includes(name);
@@ -74,13 +76,18 @@ function showProgress(progress) {
   write($("notice"), progress.notice);
   write($("count"), `${done.toLocaleString("en")} of ${total.toLocaleString("en")} ${progress.unit} (${percent}%)`);
   $("bar").value = done / total;
+  $("bar").dataset.known = "yes";
   list($("facts"), "span", progress.facts);
   list($("events"), "p", progress.events, "note");
   $("log").hidden = !progress.events.length;
   for (const [id, options] of [["frequency", progress.frequencies ?? []], ["group", progress.groups ?? []]]) {
+    const isNew = $(id).dataset.shown !== JSON.stringify(options);
     list($(id), "option", options);
+    // The ends of a sweep are where an antenna works worst.
+    if (isNew && id === "frequency") $(id).selectedIndex = Math.floor(options.length / 2);
     $(id).parentElement.hidden = options.length < 2;
   }
+  $("part").parentElement.hidden = !progress.has_phase;
 }
 
 async function showPlot(name, plot) {
@@ -98,7 +105,7 @@ async function showPlot(name, plot) {
   // A constant revision keeps the operator's zoom as points come in.
   await Plotly.react(area, plot.figure.data, { ...plot.figure.layout, uirevision: choices().toString() }, {
     displaylogo: false,
-    modeBarButtonsToRemove: ["sendChartToCloud"],
+    modeBarButtonsToRemove: ["sendChartToCloud", "select2d", "lasso2d"],
   });
 }
 
@@ -120,7 +127,7 @@ async function update(view, isLast) {
   query.set("have", view.version ?? "");
   // When no point is coming, the view has no need to rest.
   if (isLast || state.was_left_safe || state.phase === "paused") query.set("now", 1);
-  const news = await (await ask(`view/${view.name}?${query}`, {}, 60000)).json();
+  const news = await (await ask(`view/${view.name}?${query}`, {}, PATIENCE_MS)).json();
   if (view.name === "progress") return showProgress(news);
   if (!news.is_same && (news.version || news.fault || !news.is_behind)) {
     const startedAt = performance.now();
@@ -135,6 +142,8 @@ function updateViews() {
   for (const view of views) {
     const isDue = performance.now() - view.askedAt > Math.max(INTERVAL_MS[view.name], view.restMs);
     if (view.busy || !isDue || document.hidden) continue;
+    // The progress brings the choices.
+    if (view.name !== "progress" && !$("bar").dataset.known) continue;
     view.askedAt = performance.now();
     const lane = view.name === "far" ? "slow" : "quick";
     view.busy = lanes[lane] = lanes[lane]
@@ -160,21 +169,26 @@ async function follow() {
       await new Promise((done) => setTimeout(done, 1000));
     }
   }
-  await Promise.all(views.map(async (view) => {
+  const finish = async (view) => {
     await view.busy;
     await update(view, true).catch(() => warn("end", ["The plots may lack the last points."]));
-  }));
+  };
+  const [progress, ...plots] = views;
+  await finish(progress);
+  await Promise.all(plots.map(finish));
   for (const select of document.querySelectorAll("select")) select.disabled = true;
   document.body.dataset.ended = "";
+  await ask("leave", { method: "POST" }).catch(console.warn);
 }
 
 async function press(name) {
   write($("refusal"), "");
-  try {
-    await ask(`press/${name}`, { method: "POST" });
-  } catch {
-    write($("refusal"), `The ${name} button may not have reached the scan. Go by the bar above.`);
-  }
+  const doubt = () => write($("refusal"), `The ${name} button may not have reached the scan. Go by the bar above.`);
+  // A late pause or stop is still wanted, so it is doubted long before it is given up.
+  const timer = setTimeout(doubt, CONTACT_MS);
+  await ask(`press/${name}`, { method: "POST" }, name === "continue" ? CONTACT_MS : PATIENCE_MS)
+    .then(() => write($("refusal"), ""), doubt);
+  clearTimeout(timer);
 }
 
 function checkContact() {

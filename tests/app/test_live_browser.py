@@ -9,11 +9,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import psutil
 import pytest
 
-from browser import BROWSER, DRIVER, REBOUND, chromium, text, until
+from browser import BROWSER, DRIVER, REBOUND, chromium, click_until, text, until
 from rangekit.acquisition import run_scan
 from rangekit.app import LivePage
 from rangekit.model._errors import warn
-from watched import MARKUP, PLAN, SETUP, SWEEP, HeldRange, await_phase, fetch, in_the_background
+from watched import MARKUP, PLAN, SETUP, SWEEP, HeldRange, await_phase, in_the_background
 
 pytestmark = pytest.mark.skipif(
     not (BROWSER and DRIVER), reason="chromium and chromedriver are not both on the PATH"
@@ -64,7 +64,8 @@ def blank_page():
             server.shutdown()
 
 
-def assert_strangers_get_nothing(browser, url):
+def assert_strangers_get_nothing(browser, page):
+    url = page.url
     with blank_page() as port:
         for host in ("127.0.0.1", REBOUND):
             browser.get(f"http://{host}:{port}/")
@@ -76,7 +77,8 @@ def assert_strangers_get_nothing(browser, url):
     assert "answers only at" in browser.page_source
     script = "fetch('press/stop', {method: 'POST'}).then(r => r.status, () => 0).then(arguments[0])"
     assert browser.execute_async_script(script) in (0, 403)
-    assert [fetch(f"{url}state")["phase"] for _ in range(2)] == ["running"] * 2
+    await_phase(url, "running")
+    assert page.control._state()[0] == "running"
     browser.get_log("browser")
 
 
@@ -108,7 +110,9 @@ def test_a_scan_is_watched_paused_and_finished_while_strangers_get_nothing(tmp_p
         ):
             warn(f"A doubt {MARKUP}")
             await_phase(page.url, "running")
-            assert_strangers_get_nothing(browser, page.url)
+            browser.get(page.url)
+            shows("status", "Measuring")
+            assert_strangers_get_nothing(browser, page)
 
             browser.get(page.url)
             shows("figures", "30 of 80 points (37%)")
@@ -120,10 +124,11 @@ def test_a_scan_is_watched_paused_and_finished_while_strangers_get_nothing(tmp_p
                 MARKUP,
                 f"A doubt {MARKUP}",
             )
-            browser.find_element("id", "frequency").send_keys("2")
             shows("map", "at 2 GHz")
+            browser.find_element("id", "frequency").send_keys("1")
+            shows("map", "at 1 GHz")
 
-            browser.find_element("id", "pause").click()
+            click_until(browser, ["pause"], lambda: page.control._state()[0] == "pausing")
             shows("status", "Not safe yet")
             fake.allowed = 10**9
             shows("status", "Paused The axes are at rest and RF is off.")
@@ -132,18 +137,26 @@ def test_a_scan_is_watched_paused_and_finished_while_strangers_get_nothing(tmp_p
 
             server = psutil.Process(page._process.pid)
             server.suspend()
-            shows("status", "No contact")
-            assert "at rest" not in text(browser, "status")
-            server.resume()
+            try:
+                shows("status", "No contact")
+                assert "at rest" not in text(browser, "status")
+                assert browser.find_element("id", "stop").is_enabled()
+            finally:
+                server.resume()
             shows("status", "Paused")
 
-            browser.find_element("id", "continue").click()
-            assert not fake.rf_on
-            browser.find_element("id", "go").click()
-            until(lambda: outcome)
+            click_until(browser, ["continue"], browser.find_element("id", "go").is_displayed)
+            assert (page.control._state()[0], fake.rf_on) == ("paused", False)
+            click_until(browser, ["continue", "go"], lambda: page.control._state()[0] != "paused")
+            shows("far", "From 80 of 80")
+            until(lambda: outcome and cells(browser, "map") == 80)
+            page.conclude(f"The report is {MARKUP}.")
         until(lambda: browser.find_elements("css selector", "[data-ended]"))
         assert text(browser, "headline") == "Finished"
-        assert (cells(browser, "map"), outcome[0].is_complete) == (80, True)
+        assert (text(browser, "message"), outcome[0].is_complete) == (
+            f"The report is {MARKUP}.",
+            True,
+        )
         loaded = browser.execute_script("return JSON.stringify(performance.getEntries())")
         names = [entry["name"] for entry in json.loads(loaded) if "://" in entry["name"]]
         assert all(name.startswith(page.url) for name in names)

@@ -1,22 +1,26 @@
 """The page's server beside a scan: its buttons, its guards, and its faults."""
 
+import os
 import re
 import socket
 import subprocess
 import sys
 import threading
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import psutil
 import pytest
 
 from browser import until
+from rangekit import procedures
 from rangekit.acquisition import Run, ScanStoppedError, Step, continue_run, pause_run, run_scan
 from rangekit.acquisition._step import Unattended
 from rangekit.acquisition._stepping import Conduct, run_steps
-from rangekit.app import LivePage
+from rangekit.app import LivePage, main
 from rangekit.app._live import _host, _status
 from rangekit.model import InstrumentError, RangekitError
+from rangekit.procedures import Outcome
 from ranges import SteadyRange, quick_range
 from support import examples
 from watched import (
@@ -24,8 +28,8 @@ from watched import (
     SWEEP,
     HeldRange,
     await_phase,
-    fetch,
     in_the_background,
+    post,
     press,
     request,
     scanning,
@@ -34,10 +38,25 @@ from watched import (
 SAFE = "The axes are at rest and RF is off."
 
 
+# What Windows lacks. Libraries choose their way by os.name, so they are loaded first.
+WITHOUT_POSIX = """
+import os, select, signal, socket, sys, waitress.server
+sys.modules.update(dict.fromkeys(["fcntl", "grp", "pwd", "resource", "termios"]))
+del os.fork, os.killpg, os.nice, os.setsid, select.poll, socket.AF_UNIX
+del signal.SIGALRM, signal.SIGHUP, signal.SIGKILL, signal.SIGPIPE
+"""
+
+
 @pytest.fixture(scope="module")
-def served():
-    with LivePage() as page:
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    (folder / "sitecustomize.py").write_text(WITHOUT_POSIX * (os.name == "posix"), "utf-8")
+    with ExitStack() as stack:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.syspath_prepend(folder)
+            page = stack.enter_context(LivePage())
         yield page
+        post(page.url, "leave")
 
 
 @pytest.fixture
@@ -67,7 +86,7 @@ def test_the_buttons_agree_with_pause_and_continue(page, tmp_path):
         pausing.start()
         await_phase(url, "pausing")
         fake.allowed = 50
-        pausing.join(60)
+        pausing.join(600)
         await_phase(url, "paused")
         assert press(url, "continue") == 204
         until(lambda: fake.sweeps == 50)
@@ -102,7 +121,7 @@ def test_a_step_run_shows_what_it_awaits_and_can_be_paused_meanwhile(page, tmp_p
 
     class Person(Unattended):
         def prepare(self, step):
-            answered.wait(60)
+            answered.wait(600)
 
     class Bench:
         identities, make_safe = dict, list
@@ -150,7 +169,8 @@ def test_only_the_page_itself_is_answered(page, tmp_path):
             assert request(own + keyless, "POST", Origin=own).status == 403
         for path in ("../_host.py", "_host.py", "..%2F_cli.py"):
             assert request(url + path).status == 404
-        assert fetch(f"{url}state")["phase"] == "running"
+        await_phase(url, "running")
+        assert page.control._state()[0] == "running"
 
     link = {"Sec_Fetch_Site": "cross-site", "Sec_Fetch_Dest": "document"}
     assert request(f"{url}state", **link).status == 403
@@ -207,6 +227,19 @@ def test_the_commands_print_the_address_and_refuse_a_port_in_use(cli, tmp_path):
     assert "no port 70000" in cli("demo", "--live-port", 70000, fails=True)
     cli("run", procedure, "--out", "run.h5", "--live")
     assert re.match(r"Live page: http://127\.0\.0\.1:\d+/[\w-]{22}/\n", cli.stderr)
+
+
+def test_a_failed_verdict_reaches_the_page_in_words(tmp_path, monkeypatch):
+    run = run_scan(PLAN, SWEEP, SteadyRange().bench(), tmp_path / "run.h5")
+    outcome, status = Outcome(run=run, report=None, failure="S21 is off."), _status.Status()
+    monkeypatch.setattr(procedures, "run_procedure", lambda *_, **__: outcome)
+    monkeypatch.setattr(LivePage, "url", "", raising=False)
+    monkeypatch.setattr(LivePage, "__enter__", lambda page: page)
+    monkeypatch.setattr(LivePage, "__exit__", lambda page, *_: status.hear(page._report(True)))
+    with pytest.raises(SystemExit, match="3"):
+        main(["run", "procedure.toml", "--out", "run.h5", "--live"])
+    state = status.state()
+    assert (state["headline"], state["message"]) == ("Finished, and failed a test", "S21 is off.")
 
 
 def test_a_page_that_cannot_start_says_why(tmp_path, monkeypatch):
