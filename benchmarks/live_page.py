@@ -26,7 +26,7 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from browser import chromium, text, until
 
 POINT_S, RUSHED = 0.005, 80_000
-ROUNDS, ALONE_S, WATCHED_S = 3, 4, 10
+ROUNDS, ALONE_S, WATCHED_S = 3, 4, 15
 AXES = dict.fromkeys(("theta", "phi"), Axis(minimum=-5, maximum=365, speed=1e6, acceleration=1e12))
 PLAN = two_axis_plan(AXES, step_deg=180 / 158)
 SETUP = Setup(

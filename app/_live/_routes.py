@@ -25,8 +25,6 @@ _ASSETS = {
     "page.js": files("rangekit.app._live") / "page.js",
     "report.css": files("rangekit.app") / "report.css",
 }
-# An open page asks again within this time, even on a busy computer.
-_QUIET_S = 5.0
 # Once one page has all that it needs, any others are close behind.
 _QUIET_AFTER_LEAVE_S = 1.0
 
@@ -59,7 +57,8 @@ class Site:
         self._views: ScanViews | StepViews | None = None
         self._opening, self._counting = threading.Lock(), threading.Lock()
         self._under_way, self._last_request_s = 0, -math.inf
-        self._quiet_s = _QUIET_S
+        # After this long with no request, no page is open. A busy browser stalls for seconds.
+        self._quiet_s = FAREWELL_S
         self.app: Any = bottle.Bottle()
         self.app.add_hook("before_request", lambda: self._count(1))
         self.app.add_hook("after_request", lambda: self._count(-1))

@@ -149,6 +149,7 @@ def test_a_scan_is_watched_paused_and_finished_while_strangers_get_nothing(tmp_p
             assert (page.control._state()[0], fake.rf_on) == ("paused", False)
             click_until(browser, ["continue", "go"], lambda: page.control._state()[0] != "paused")
             shows("far", "From 80 of 80")
+            shows("trace", "point 80")
             until(lambda: outcome and cells(browser, "map") == 80)
             page.conclude(f"The report is {MARKUP}.")
         until(lambda: browser.find_elements("css selector", "[data-ended]"))

@@ -215,6 +215,7 @@ def test_the_page_outlives_a_killed_scan_to_say_so():
         await_phase(url, "starting")
         scan.kill()
         assert "RF may be on" in await_phase(url, "killed")["safety"]
+        post(url, "leave")
     until(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
 
 
