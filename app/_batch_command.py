@@ -1,7 +1,7 @@
 """`rangekit batch`."""
 
 import warnings
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,10 +9,9 @@ from typer import Argument, Option
 
 from ..model import RangekitError
 from ._console import print_rows, tell
-from ._scan_commands import _conduct
 
 if TYPE_CHECKING:
-    from ..procedures import BatchEntry, Outcome
+    from ..procedures import BatchEntry
 
 
 def batch(
@@ -25,6 +24,7 @@ def batch(
     """Check several procedures, then run them in a row. Given again, it goes on."""
     from ..acquisition import ScanControl
     from ..procedures import run_procedures
+    from ._outcome_text import present_outcome
     from ._progress import ScanProgress, SolverProgress
     from ._terminal import terminal_operator
 
@@ -50,7 +50,7 @@ def batch(
                 procedures,
                 out,
                 on_change=on_change,
-                on_outcome=_present,
+                on_outcome=partial(present_outcome, solving=solving),
                 consumers=[scanning],
                 progress=solving,
                 control=control,
@@ -64,11 +64,6 @@ def batch(
             f"{left} of {len(entries)} procedures failed or were not run. Put that right, then "
             "give the same command again."
         )
-
-
-def _present(outcome: "Outcome") -> None:
-    """As `run` does. A failed verdict is left to the summary."""
-    _conduct(lambda **_: replace(outcome, failure=None), None)
 
 
 def _print_summary(entries: list["BatchEntry"]) -> None:
