@@ -66,7 +66,7 @@ class Passes:
             raise InputError(
                 f"At {wanted:g}{unit}/s the scan would be undersampled: a point takes "
                 f"{point_s:.3g} s, and one is due every {self.share:.4g}{unit}. Choose "
-                f"{_rounded_down(sampled):g}{unit}/s or less, or a quicker sweep."
+                f"{rounded_down(sampled):g}{unit}/s or less, or a quicker sweep."
             )
         if wanted and wanted > axis.speed:
             raise LimitError(
@@ -102,6 +102,6 @@ class Passes:
         return times
 
 
-def _rounded_down(value: float) -> float:
+def rounded_down(value: float) -> float:
     scale = 10 ** (math.floor(math.log10(value)) - 2)
     return math.floor(value / scale) * scale

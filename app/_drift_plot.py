@@ -1,9 +1,13 @@
-"""The plot of a run's drift."""
+"""A run's drift, as a plot and as a section of its report."""
 
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ..acquisition import Run
+from ..procedures import run_drift
+from ..procedures._drift import drift_in_words
 from ..processing import Drift
+from ._page import Page
 from ._style import COLOURS, styled
 
 
@@ -31,3 +35,13 @@ def drift_plot(drift: Drift, index: int) -> go.Figure:
         )
     figure.update_xaxes(title="Minutes from the first point", row=2)
     return styled(figure, 440, showlegend=False)
+
+
+def drift_section(page: Page, run: Run, corrected: bool, shown: list[int]) -> None:
+    if drift := run_drift(run):
+        page.heading("Drift")
+        page.paragraph(
+            f"The gain of the RF path, from {len(run.visits)} visits to a reference point: "
+            f"{drift_in_words(drift)}. It is {'' if corrected else 'not '}corrected."
+        )
+        page.plot(drift_plot(drift, index) for index in shown)

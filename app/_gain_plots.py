@@ -12,7 +12,7 @@ from ..procedures import AntennaFigures, Cuts
 from ..procedures._gated import PlacedGate
 from ..processing._figures import decibels
 from ._figures_text import cut_title
-from ._plots import _INVALID, _PATTERN_RANGE_DB, _frequency_axis
+from ._plots import INVALID, PATTERN_RANGE_DB, frequency_axis
 from ._style import COLOURS, compact, styled
 
 _PANELS = {
@@ -48,7 +48,7 @@ def figures_by_frequency(rows: Sequence[AntennaFigures]) -> go.Figure:
         and not (is_linear and "axial_ratio_db" in fields)
     }
     figure = make_subplots(len(panels), 1, shared_xaxes=True, vertical_spacing=0.12 / len(panels))
-    x, x_title = _frequency_axis([row.frequency_hz for row in rows[:: len(cuts)]])
+    x, x_title = frequency_axis([row.frequency_hz for row in rows[:: len(cuts)]])
     for number, (title, fields) in enumerate(panels.items()):
         place, legend = {"row": number + 1, "col": 1}, f"legend{number + 2}"
         drawn = []
@@ -84,7 +84,7 @@ def _shade_band_edges(
 ) -> None:
     if len(sound := x[[row.at_band_edge is False for row in rows]]):
         for start, stop in ((x[0], sound[0]), (sound[-1], x[-1])):
-            figure.add_vrect(start, stop, fillcolor=_INVALID, opacity=0.25, line_width=0, **place)
+            figure.add_vrect(start, stop, fillcolor=INVALID, opacity=0.25, line_width=0, **place)
 
 
 def cut_plot(cuts: Cuts, number: int, index: int) -> go.Figure:
@@ -94,7 +94,7 @@ def cut_plot(cuts: Cuts, number: int, index: int) -> go.Figure:
     powers = {"Total": cut.power} | powers if len(powers) > 1 else powers
     peak_db = max(cuts._levels_db(np.nan_to_num(one.power))[index].max() for one in cuts.cuts)
     top = 5 * np.ceil(peak_db / 5 - 1e-9)
-    span = [top - _PATTERN_RANGE_DB, top]
+    span = [top - PATTERN_RANGE_DB, top]
     specs = [[{"type": "polar"}, {"type": "xy"}]]
     figure = make_subplots(1, 2, specs=specs, column_widths=[0.4, 0.6], horizontal_spacing=0.13)
     closes = bool(np.isclose(np.ptp(cut.angle_deg) + np.diff(cut.angle_deg)[0], 360))

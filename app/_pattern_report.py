@@ -7,6 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ..model import SphericalGrid, wavenumber
+from ..model._arrays import IntArray
 from ..model._units import format_frequency
 from ..procedures import AntennaFigures, Findings, Measurement
 from ..procedures._antenna_figures import figure_doubts, free_space_theta_deg, sphere_figures
@@ -28,6 +29,9 @@ from ._figures_text import level_rows
 from ._findings_text import summary_rows, vector_text
 from ._gain_report import figure_sections, gate_section
 from ._page import Page
+
+# Each plotted frequency adds up to a few megabytes. The tables cover all of them.
+_MOST_PLOTTED = 9
 
 
 @dataclass
@@ -74,6 +78,12 @@ def _valid_peak(expansion: Expansion, is_gain: bool) -> str:
     fields = (expansion.far_field(SphericalGrid(rings, phi_deg)) for rings in bands)
     peak = max(directivity(far, expansion.waves.radiated_power_w).max() for far in fields)
     return f"{decibels(peak) + _efficiency_db(expansion, is_gain):.2f}"
+
+
+def plotted(indices: Sequence[int] | IntArray) -> list[int]:
+    """A few of the frequencies with these indices, evenly spread."""
+    places = np.linspace(0, len(indices) - 1, min(len(indices), _MOST_PLOTTED))
+    return [int(indices[place]) for place in places.round().astype(int)]
 
 
 def chooser(

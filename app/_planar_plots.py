@@ -15,7 +15,7 @@ from ._style import COLOURS, compact, styled
 _RANGE_DB = 60
 _MOST_CELLS = 201
 _CUT_POINTS, _POINTS_A_LOBE = (721, 4001), 12
-_INVALID = "#d4d4d4"
+INVALID = "#d4d4d4"
 _SIDES = ("x", "y")
 
 
@@ -95,7 +95,7 @@ def far_field_maps(pattern: PlanarPattern) -> go.Figure:
     figure.update_xaxes(title="u = sin θ cos φ").update_yaxes(title="v = sin θ sin φ", col=1)
     _square(figure, len(levels))
     scale = _scale("dB, relative", -_RANGE_DB, 0, "Viridis")
-    return styled(figure, 460, coloraxis=scale, plot_bgcolor=_INVALID)
+    return styled(figure, 460, coloraxis=scale, plot_bgcolor=INVALID)
 
 
 def beam_cuts(pattern: PlanarPattern) -> go.Figure:
@@ -123,7 +123,7 @@ def beam_cuts(pattern: PlanarPattern) -> go.Figure:
             )
             figure.add_trace(line, 1, axis + 1)
         inside = swept[pattern.valid.contains(direction)]
-        shade = {"fillcolor": _INVALID, "opacity": 1, "line_width": 0, "row": 1, "col": axis + 1}
+        shade = {"fillcolor": INVALID, "opacity": 1, "line_width": 0, "row": 1, "col": axis + 1}
         figure.add_vrect(-reach, inside.min(initial=reach), **shade)
         figure.add_vrect(inside.max(initial=-reach), reach, **shade)
         title = ("Azimuth (°), toward x", "Elevation (°), toward y")[axis]

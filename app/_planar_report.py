@@ -11,10 +11,10 @@ from ..procedures.planar._loading import measurement_of
 from ..procedures.planar._record import PlanarSetup, near_field_of
 from ..procedures.planar._words import LEVELS, valid_in_words, widths_in_words
 from ..processing._results import Progress
+from ._drift_plot import drift_section
 from ._page import Page, require_page
-from ._pattern_report import chooser
+from ._pattern_report import chooser, plotted
 from ._planar_plots import beam_cuts, far_field_maps, plane_maps
-from ._report import _drift, _shown
 
 _NEAR_RANGE_DB, _APERTURE_RANGE_DB = 60, 30
 _MAP_KEY = "The dashed line is the aperture. Phase is blank where the field is off the scale."
@@ -22,7 +22,7 @@ _MAP_KEY = "The dashed line is the aperture. Phase is blank where the field is o
 
 def sections(page: Page, run: Run, result: PlanarMeasurement | None, _: Progress | None) -> None:
     setup, frequency_hz = PlanarSetup.of(run), np.array(run.sweep.frequency_hz)
-    shown = _shown(len(frequency_hz))
+    shown = plotted(range(len(frequency_hz)))
     if run.is_complete:
         _results(page, result or measurement_of(run), shown)
     else:
@@ -30,7 +30,7 @@ def sections(page: Page, run: Run, result: PlanarMeasurement | None, _: Progress
         _near_field_heading(page)
         fields = (near_field_of(run, setup, slice(i, i + 1)) for i in shown)
         page.plot(plane_maps(f, setup.settings(frequency_hz), _NEAR_RANGE_DB) for f in fields)
-    _drift(page, run, setup.correct_drift, shown)
+    drift_section(page, run, setup.correct_drift, shown)
 
 
 def write_planar_report(
@@ -39,7 +39,7 @@ def write_planar_report(
     """The results of a listing, or of a run with other settings, as one HTML file."""
     require_page(out := Path(out))
     page = Page(title)
-    _results(page, measurement, _shown(len(measurement.frequency_hz)))
+    _results(page, measurement, plotted(range(len(measurement.frequency_hz))))
     page.write(out)
 
 

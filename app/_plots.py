@@ -14,11 +14,11 @@ from ..processing import Expansion, directivity
 from ..processing._figures import decibels
 from ._style import COLOURS, NO_MARGIN, compact, styled
 
-_PATTERN_RANGE_DB = 40
+PATTERN_RANGE_DB = 40
 _MAP_RANGE_DB = 50
 _MAP_CELLS = (181, 360)
 _MOST_CUT_RINGS = 2000
-_INVALID = "#9a9a9a"
+INVALID = "#9a9a9a"
 
 
 def _power_w(expansion: Expansion, is_gain: bool) -> RealArray:
@@ -37,10 +37,10 @@ def pattern_3d(expansion: Expansion, is_gain: bool = False) -> go.Figure:
     far = expansion.far_field(SphericalGrid(rings, whole.phi_deg))
     level = decibels(directivity(far, _power_w(expansion, is_gain))[0])
     level, theta = np.column_stack([level, level[:, 0]]), far.grid.theta_deg
-    floor = level.max() - _PATTERN_RANGE_DB
+    floor = level.max() - PATTERN_RANGE_DB
     radial = unit_vectors(theta[:, None], np.append(whole.phi_deg, 360))[0]
-    points = compact(np.moveaxis(radial, -1, 0) * np.maximum(level - floor, 0) / _PATTERN_RANGE_DB)
-    grey = {"colorscale": [[0, _INVALID], [1, _INVALID]], "showscale": False, "opacity": 0.55}
+    points = compact(np.moveaxis(radial, -1, 0) * np.maximum(level - floor, 0) / PATTERN_RANGE_DB)
+    grey = {"colorscale": [[0, INVALID], [1, INVALID]], "showscale": False, "opacity": 0.55}
     title = f"{_level_name(is_gain)} (dBi)"
     coloured = {"colorscale": "Viridis", "colorbar": {"title": title, "len": 0.8}}
     low, high = np.round([low, high] if low < high else [0, 0], 6)
@@ -112,9 +112,9 @@ def _shade_invalid(
                 sector = go.Barpolar(
                     theta=[middle],
                     width=[width],
-                    base=[top - _PATTERN_RANGE_DB],
-                    r=[_PATTERN_RANGE_DB],
-                    marker={"color": _INVALID, "opacity": 0.4, "line_width": 0},
+                    base=[top - PATTERN_RANGE_DB],
+                    r=[PATTERN_RANGE_DB],
+                    marker={"color": INVALID, "opacity": 0.4, "line_width": 0},
                     showlegend=False,
                     hoverinfo="skip",
                 )
@@ -146,7 +146,7 @@ def polar_cuts(expansion: Expansion, is_gain: bool = False) -> go.Figure:
         for column, (angle, level) in enumerate(cuts, 1):
             trace = go.Scatterpolar(
                 theta=compact(angle),
-                r=compact(np.maximum(level, top - _PATTERN_RANGE_DB)),
+                r=compact(np.maximum(level, top - PATTERN_RANGE_DB)),
                 name=name,
                 legendgroup=name,
                 showlegend=column == 1,
@@ -157,7 +157,7 @@ def polar_cuts(expansion: Expansion, is_gain: bool = False) -> go.Figure:
             figure.add_trace(trace, 1, column)
     ticks = np.arange(0, 360, 30)
     figure.update_polars(
-        radialaxis={"range": [top - _PATTERN_RANGE_DB, top], "dtick": 10, "showgrid": True},
+        radialaxis={"range": [top - PATTERN_RANGE_DB, top], "dtick": 10, "showgrid": True},
         barmode="overlay",
         radialaxis_tickfont_size=10,
         angularaxis={"showgrid": True, "tickvals": ticks, "ticktext": [f"{t}°" for t in ticks]},
@@ -238,7 +238,7 @@ def mode_spectrum(by_n: RealArray, by_m: RealArray, size: float, kept_n: int) ->
     return styled(figure, 400)
 
 
-def _frequency_axis(frequency_hz: Sequence[float] | RealArray) -> tuple[RealArray, str]:
+def frequency_axis(frequency_hz: Sequence[float] | RealArray) -> tuple[RealArray, str]:
     scale, unit = (1e9, "GHz") if max(frequency_hz) >= 1e9 else (1e6, "MHz")
     return np.array(frequency_hz) / scale, f"Frequency ({unit})"
 

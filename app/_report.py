@@ -8,35 +8,29 @@ import numpy as np
 
 from ..acquisition import Run
 from ..model._arrays import RealArray
-from ..procedures import Cuts, Measurement, channel_calibration, run_drift
+from ..procedures import Cuts, Measurement, channel_calibration
 from ..procedures._antenna_figures import cut_figures, figure_doubts
 from ..procedures._assembly import Placement
 from ..procedures._cuts import cuts_of
-from ..procedures._drift import drift_in_words
 from ..procedures._gated import time_gate
 from ..procedures._measurement import measurement_of
 from ..procedures._record import Setup, frequencies_of
 from ..processing._ground import AZIMUTH_CUT_DEG
 from ..processing._results import Progress
 from . import _plots as plots
-from ._drift_plot import drift_plot
+from ._drift_plot import drift_section
 from ._figures_text import cut_title, level_rows
 from ._gain_plots import cut_plot
 from ._gain_report import figure_sections, gate_section
 from ._page import Page, require_page
-from ._pattern_report import chooser, far_field_sections
+from ._pattern_report import chooser, far_field_sections, plotted
 from ._run_report import flattened
-
-# Each plotted frequency adds up to a few megabytes. The tables cover all of them.
-_MOST_PLOTTED = 9
 
 
 def _shown(frequency_hz: RealArray, setup: Setup | None) -> list[int]:
     """Evenly spread, over the band in which any time gate is sound."""
     gate = time_gate(setup, frequency_hz) if setup else None
-    sound = np.flatnonzero(~gate.is_spoilt) if gate else np.arange(len(frequency_hz))
-    places = np.linspace(0, len(sound) - 1, min(len(sound), _MOST_PLOTTED))
-    return sound[places.round().astype(int)].tolist()
+    return plotted(np.flatnonzero(~gate.is_spoilt) if gate else range(len(frequency_hz)))
 
 
 def sections(
@@ -51,7 +45,7 @@ def sections(
         return
     if setup.kind == "cuts":
         _cuts(page, result if isinstance(result, Cuts) else cuts_of(run), shown)
-        _drift(page, run, setup.correct_drift, shown)
+        drift_section(page, run, setup.correct_drift, shown)
         return
     if run.is_complete:
         given = result if isinstance(result, Measurement) else None
@@ -63,7 +57,7 @@ def sections(
     else:
         chooser(page, run.sweep.frequency_hz, shown)
     _near_field(page, run, setup, shown)
-    _drift(page, run, setup.correct_drift, shown)
+    drift_section(page, run, setup.correct_drift, shown)
 
 
 def write_transform_report(
@@ -114,16 +108,6 @@ def _near_field(page: Page, run: Run, setup: Setup, shown: list[int]) -> None:
     page.paragraph(f"What the probe read{calibrated}, relative to its peak.")
     placement = Placement(run.plan, setup)
     page.plot(plots.near_field_map(placement.near_field(run, slice(i, i + 1))) for i in shown)
-
-
-def _drift(page: Page, run: Run, corrected: bool, shown: list[int]) -> None:
-    if drift := run_drift(run):
-        page.heading("Drift")
-        page.paragraph(
-            f"The gain of the RF path, from {len(run.visits)} visits to a reference point: "
-            f"{drift_in_words(drift)}. It is {'' if corrected else 'not '}corrected."
-        )
-        page.plot(drift_plot(drift, index) for index in shown)
 
 
 def _calibration(page: Page, run: Run, shown: list[int]) -> None:

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 from ..acquisition import StepRun
 from ..procedures._through import through_of
 from ._page import Page
-from ._plots import _frequency_axis
+from ._plots import frequency_axis
 from ._style import styled
 
 
@@ -15,7 +15,7 @@ def sections(page: Page, run: StepRun, result: None, progress: object = None) ->
     through = through_of(run)
     page.heading("Through-connection")
     page.paragraph("The cables alone: the loss that the procedure states is taken out.")
-    x, title = _frequency_axis(through.sweep.frequency_hz)
+    x, title = frequency_axis(through.sweep.frequency_hz)
     figure = go.Figure(go.Scatter(x=x, y=through.cables_db))
     figure.update_xaxes(title=title, showgrid=True)
     page.plot([styled(figure.update_yaxes(title="The VNA's reading (dB)", showgrid=True), 360)])

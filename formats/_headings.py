@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from ..model._units import _UNITS
+from ..model._units import UNITS
 
 # Code pages garble µ and °, and people spell both in several ways.
 _SPELLINGS = str.maketrans(
@@ -36,10 +36,10 @@ def _keyed(units: dict[str, float]) -> dict[str, float]:
 
 # By the ending of a wanted column's name: the units that a file may use, and their sizes.
 SCALES = {
-    "hz": _keyed(_UNITS["frequency"]),
-    "m": _keyed(_UNITS["length"]) | _LENGTHS,
-    "deg": _keyed(_UNITS["angle"]) | _ANGLES,
-    "s": _keyed(_UNITS["time"]),
+    "hz": _keyed(UNITS["frequency"]),
+    "m": _keyed(UNITS["length"]) | _LENGTHS,
+    "deg": _keyed(UNITS["angle"]) | _ANGLES,
+    "s": _keyed(UNITS["time"]),
 }
 AMPLITUDE_SCALES = {"": 1.0, "lin": 1.0, "linear": 1.0} | {
     prefix + unit: scale

@@ -15,7 +15,7 @@ _LOWEST_LIKELY_HZ = 1e5
 Quantity = Literal["frequency", "length", "angle", "time", "power", "ratio"]
 
 # The first unit of each kind is that of a bare number.
-_UNITS: dict[Quantity, dict[str, float]] = {
+UNITS: dict[Quantity, dict[str, float]] = {
     "frequency": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12},
     "length": {"m": 1, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048},
     "angle": {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / math.pi},
@@ -44,7 +44,7 @@ def wavenumber(frequency_hz: _Frequency) -> _Frequency:
 
 def parse_quantity(value: object, kind: Quantity) -> float:
     """Turn `"2.4 GHz"`, `"45cm"` or a bare number into Hz, m, degrees, s, dBm or dB."""
-    units = _UNITS[kind]
+    units = UNITS[kind]
     text = str(value).strip().replace("−", "-")
     match = _NUMBER_AND_UNIT.fullmatch(text)
     scales = {"": 1.0} | {unit.lower(): scale for unit, scale in units.items()}
@@ -61,7 +61,7 @@ def parse_quantity(value: object, kind: Quantity) -> float:
 
 def format_frequency(frequency_hz: float, digits: int = 7) -> str:
     """`2.4e9` becomes `"2.4 GHz"`."""
-    for unit, scale in reversed(_UNITS["frequency"].items()):
+    for unit, scale in reversed(UNITS["frequency"].items()):
         if abs(frequency_hz) >= scale:
             return f"{frequency_hz / scale:.{digits}g} {unit}"
     return f"{frequency_hz:g} Hz"

@@ -12,7 +12,7 @@ from ..model._errors import warn
 from ..processing import expand_far_field, pattern_probe, waveguide_probe
 from ..processing._caps import is_cap
 from ..processing._diagnosis import diagnose_far_field
-from ..processing._probes import _with_full_rings
+from ..processing._probes import with_full_rings
 from ..processing._settings import orders_for_six_digits
 from ..simulators import end_fire_probe
 from ._caps import fitted_waves
@@ -73,7 +73,7 @@ def _file_probe(path: Path) -> SphericalWaves:
     if isinstance(pattern, SphericalWaves):
         return pattern
     require_no_missing_ring(path, pattern)
-    pattern = _with_full_rings(pattern)
+    pattern = with_full_rings(pattern)
     if is_cap(pattern, least_cuts=4) and pattern.grid.theta_deg[-1] >= _NARROWEST_CONE_DEG:
         return fitted_waves(path, pattern)
     waves = expand_far_field(pattern)

@@ -37,14 +37,14 @@ def _exact_step(step_deg: float) -> float:
     return float(SphericalGrid.regular(step_deg).theta_deg[1])
 
 
-_Step = Annotated[Angle, AfterValidator(_exact_step)]
+AngularStep = Annotated[Angle, AfterValidator(_exact_step)]
 
 
 class ScanSection(Section):
     min_sphere_m: Length = Field(alias="min_sphere")
     center_m: Point = Field([0.0] * 3, alias="center")
     safety: int = Field(DEFAULT_SAFETY, ge=0, le=1000)
-    step_deg: _Step | None = Field(None, alias="step")
+    step_deg: AngularStep | None = Field(None, alias="step")
     oversampling: int | None = Field(None, ge=1, le=200)
     theta_max_deg: Angle = Field(180.0, alias="theta_max", gt=0, le=180)
     continuous: bool = False
@@ -64,7 +64,7 @@ class CutsSection(Section):
     theta_deg: list[Annotated[Angle, Field(gt=0, lt=180)]] = Field(
         [], alias="theta", max_length=180
     )
-    step_deg: _Step = Field(alias="step")
+    step_deg: AngularStep = Field(alias="step")
     span_deg: Angle = Field(360.0, alias="span", gt=0, le=360)
     antenna_size_m: Length = Field(alias="antenna_size")
 
@@ -154,7 +154,7 @@ class GroundSection(Section):
 
 class ResultsSection(Section):
     far_field: Literal["csv", "csv.gz", "cut", "sph", "ffs", "ffe", "none"] = "csv"
-    step_deg: _Step | None = Field(None, alias="step")
+    step_deg: AngularStep | None = Field(None, alias="step")
     azimuth_cut_deg: list[Annotated[Angle, Field(ge=0, le=180)]] | None = Field(
         None, alias="azimuth_cut", min_length=2, max_length=2
     )

@@ -62,7 +62,7 @@ def setup_doubts(
     if doubt := unit_doubt(frequency_hz.min()):
         yield doubt
     if settings.probe:
-        yield from _probe_frame_doubts(settings.probe)
+        yield from probe_frame_doubts(settings.probe)
         if coverage.grid and settings.method == "spherical-wave":
             yield from _probe_order_doubts(settings.probe, settings)
     if is_fitted(samples, settings):
@@ -145,7 +145,7 @@ def _sphere_doubts(
         )
 
 
-def _probe_frame_doubts(probe: SphericalWaves) -> Iterator[str]:
+def probe_frame_doubts(probe: SphericalWaves) -> Iterator[str]:
     axis = far_field(probe, SphericalGrid(np.array([0.0, 180.0]), np.zeros(1)))
     ahead, behind = axis.magnitude[:, :, 0].T
     along_x, along_y = np.abs(axis.e_theta[:, 0, 0]), np.abs(axis.e_phi[:, 0, 0])

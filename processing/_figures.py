@@ -16,7 +16,7 @@ from ._harmonics import far_field
 # A lobe's best sample on the search grid is within this factor of its true peak.
 _LOBE_FACTOR = 0.7
 _MOST_LOBES = 12
-_ON_AXIS_DEG, _ON_AXIS_LEVEL = 10, 0.98
+ON_AXIS_DEG, ON_AXIS_LEVEL = 10, 0.98
 _FLOOR = 1e-30
 # Ratios in dB stop here, where a null would make them infinite.
 _HIGHEST_RATIO_DB = 100.0
@@ -120,8 +120,8 @@ def pattern_figures(
 def _is_on_axis(series: "_DoubleFourierSeries", theta_deg: float, peak: float) -> bool:
     """Whether the peak is so near a pole that noise decides its φ."""
     pole = np.array([[0, 0, np.sign(90 - theta_deg)]])
-    near = min(theta_deg, 180 - theta_deg) < _ON_AXIS_DEG
-    return bool(near and series.power_toward(pole)[0] >= _ON_AXIS_LEVEL * peak)
+    near = min(theta_deg, 180 - theta_deg) < ON_AXIS_DEG
+    return bool(near and series.power_toward(pole)[0] >= ON_AXIS_LEVEL * peak)
 
 
 class _DoubleFourierSeries:

@@ -63,7 +63,7 @@ def pattern_probe(
     its frequencies it is interpolated, with a warning; it is never extrapolated.
     """
     if isinstance(pattern, SphericalField):
-        pattern = _with_full_rings(pattern)
+        pattern = with_full_rings(pattern)
     return known_antenna(pattern, frequency_hz, "probe's pattern")
 
 
@@ -78,7 +78,7 @@ def known_antenna(
     return _at_frequencies(_without_noise(pattern), frequency_hz, name)
 
 
-def _with_full_rings(pattern: SphericalField) -> SphericalField:
+def with_full_rings(pattern: SphericalField) -> SphericalField:
     if pattern.grid.has_full_rings and len(pattern.grid.phi_deg) > 2:
         return pattern
     planes = np.abs(pattern.grid.phi_deg - np.array([[0], [90]]))

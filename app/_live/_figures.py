@@ -12,7 +12,7 @@ from plotly.colors import cyclical, make_colorscale
 
 from ...model._arrays import ComplexArray, IntArray, RealArray
 from ...processing._figures import decibels
-from .._plots import _frequency_axis
+from .._plots import frequency_axis
 from .._style import COLOURS
 
 Figure = dict[str, Any]
@@ -117,7 +117,7 @@ def lines(
 def sweep_lines(
     frequency_hz: RealArray, traces: Mapping[str, ComplexArray], phase: bool, unit: str
 ) -> Figure:
-    frequency, title = _frequency_axis(frequency_hz)
+    frequency, title = frequency_axis(frequency_hz)
     series = [(name, np.arange(len(frequency)), trace) for name, trace in traces.items()]
     return lines(Coordinate(title, frequency), series, phase=phase, unit=unit)
 

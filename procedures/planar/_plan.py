@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...acquisition import ScanPlan
-from ...acquisition._passes import _rounded_down
+from ...acquisition._passes import rounded_down
 from ...acquisition._plan import NO_PATH, serpentine
 from ...model import InputError
 from ...model._arrays import RealArray
@@ -22,12 +22,12 @@ _MOST_POSITIONS = 4_000_000
 def scan_places_m(scan: PlaneSection, frequency_hz: RealArray) -> tuple[RealArray, RealArray]:
     """x and y, centred on the aperture, and covering at least the extent that was asked for."""
     half_m = half_wavelength_m(frequency_hz)
-    step_m = scan.step_m or _rounded_down(half_m)
+    step_m = scan.step_m or rounded_down(half_m)
     if is_undersampled(step_m, frequency_hz) and not scan.accept_aliasing:
         raise InputError(
             f"scan.step is {step_m * 1e3:.4g} mm, more than half a wavelength at "
             f"{format_frequency(frequency_hz.max())}, so wide angles would be aliased into the "
-            f"pattern. Choose {_rounded_down(half_m) * 1e3:.3g} mm or less; or, for a beam known "
+            f"pattern. Choose {rounded_down(half_m) * 1e3:.3g} mm or less; or, for a beam known "
             "to be narrow, set scan.accept_aliasing = true."
         )
     margin_m = scan.distance_m * math.tan(math.radians(scan.valid_angle_deg or 0))

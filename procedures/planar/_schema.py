@@ -8,7 +8,7 @@ from ...model import InputError
 from .._job import Job, ProcedureBase
 from .._link import SIMULATED
 from .._positioners import PositionerSection
-from .._procedure import DriftSection, _Step
+from .._procedure import AngularStep, DriftSection
 from .._station import DipoleSection, ProbeSection
 from .._station_base import SimulationBase, StationBase
 from .._sweeps import SweepSection
@@ -111,7 +111,7 @@ class PlaneSection(Section):
 
 class PlanarResults(Section):
     far_field: Literal["csv", "csv.gz", "cut", "none"] = "csv"
-    step_deg: _Step | None = Field(None, alias="step")
+    step_deg: AngularStep | None = Field(None, alias="step")
     back_projection: bool = True
     report: bool = True
 

@@ -8,7 +8,7 @@ from scipy.ndimage import label, maximum_filter
 
 from ...model._arrays import RealArray
 from ...model._grid import unit_vectors
-from .._figures import _ON_AXIS_DEG, _ON_AXIS_LEVEL, decibels
+from .._figures import ON_AXIS_DEG, ON_AXIS_LEVEL, decibels
 
 # |r·E|² toward unit vectors (..., 3), and NaN where it is not known.
 PowerToward = Callable[[RealArray], RealArray]
@@ -47,7 +47,7 @@ def beam_figures(
     radial, peak = _climb(power_toward, flat[np.nanargmax(power)], step)
     theta, phi = _angles_deg(radial)
     _, along_theta, along_phi = unit_vectors(theta, phi)
-    if theta < _ON_AXIS_DEG and power_toward(np.eye(3)[2:])[0] >= _ON_AXIS_LEVEL * peak:
+    if theta < ON_AXIS_DEG and power_toward(np.eye(3)[2:])[0] >= ON_AXIS_LEVEL * peak:
         along_phi = np.cross(radial, [1, 0, 0]) / np.hypot(*radial[1:])
         along_theta = np.cross(along_phi, radial)
     sidelobe_db = None

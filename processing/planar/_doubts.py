@@ -9,7 +9,7 @@ import numpy as np
 from ...model import PlanarField, SphericalWaves
 from ...model._arrays import RealArray
 from ...model._units import at_frequencies, unit_doubt
-from .._diagnosis import _probe_frame_doubts
+from .._diagnosis import probe_frame_doubts
 from .._figures import decibels
 from ._settings import PlanarSettings, half_wavelength_m, is_undersampled
 from ._transform import PlanarPattern
@@ -102,7 +102,7 @@ def setup_doubts(
             "taken as zero. Its true level is unknown."
         )
     if isinstance(settings.probe, SphericalWaves):
-        yield from _probe_frame_doubts(settings.probe)
+        yield from probe_frame_doubts(settings.probe)
 
 
 def result_doubts(checks: list[Checks]) -> Iterator[str]:
