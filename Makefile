@@ -20,21 +20,17 @@ lint: .venv-test/installed
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/pyright --pythonpath .venv-test/bin/python
 
+BENCHMARKS = \
+	accuracy transform_speed transform_memory method_accuracy translated_speed method_costs \
+	range_time sequencer_cost live_page pattern_delay large_run start_up \
+	gain_accuracy planar_accuracy pattern_files \
+	calibration_accuracy calibration_speed mixed_mode_accuracy \
+	emissions_accuracy emissions_nec emissions_speed interference_accuracy interference_speed
+
 benchmark: .venv-benchmark/installed
-	.venv-benchmark/bin/python benchmarks/transform_speed.py
-	.venv-benchmark/bin/python benchmarks/transform_memory.py
-	.venv-benchmark/bin/python benchmarks/accuracy.py
-	.venv-benchmark/bin/python benchmarks/method_accuracy.py
-	.venv-benchmark/bin/python benchmarks/translated_speed.py
-	.venv-benchmark/bin/python benchmarks/method_costs.py
-	.venv-benchmark/bin/python benchmarks/sequencer_cost.py
-	.venv-benchmark/bin/python benchmarks/range_time.py
-	.venv-benchmark/bin/python benchmarks/interference_accuracy.py
-	.venv-benchmark/bin/python benchmarks/interference_speed.py
-	.venv-benchmark/bin/python benchmarks/live_page.py
-	.venv-benchmark/bin/python benchmarks/pattern_delay.py
-	.venv-benchmark/bin/python benchmarks/large_run.py
-	.venv-benchmark/bin/python benchmarks/start_up.py
+	set -e; for name in $(BENCHMARKS); do \
+		echo "== $$name"; .venv-benchmark/bin/python benchmarks/$$name.py; \
+	done
 
 EXTRAS_test = [test,lint]
 EXTRAS_benchmark = [benchmark]

@@ -64,7 +64,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Run an antenna range: scan a near field, and turn it into a far field and a report."""
+    """Run an antenna or EMC range: drive its instruments, and turn their readings into results."""
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -48,7 +48,7 @@ from ._link import SIMULATED
 from ._measurement import transform_settings
 from ._pattern_antenna import Arrays, antenna_inputs, require_band
 from ._plans import circles_of, plan_at, plan_of
-from ._probe import resolve_probe, simulated_probe
+from ._probe import station_probe
 from ._procedure import Procedure, ReferenceSection
 from ._record import Setup
 from ._serving import Simulators
@@ -161,10 +161,8 @@ def prepare(procedure: Procedure) -> Prepared:
     frequency_hz = np.array(sweep.frequency_hz)
     plan = plan_of(procedure, frequency_hz[-1])
     sphere_m = settings.scan.min_sphere_m if settings.scan else None
-    if station.probe.pattern == SIMULATED:
-        probe = simulated_probe(station.simulation.probe_length_m, frequency_hz)
-    else:
-        probe = resolve_probe(station.probe.pattern, frequency_hz, procedure.station_folder)
+    length_m = station.simulation.probe_length_m
+    probe = station_probe(station.probe.pattern, length_m, frequency_hz, procedure.station_folder)
     setup = Setup(
         kind=settings.kind,
         name=settings.name,

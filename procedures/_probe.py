@@ -16,6 +16,7 @@ from ..processing._probes import with_full_rings
 from ..processing._settings import orders_for_six_digits
 from ..simulators import end_fire_probe
 from ._caps import fitted_waves
+from ._link import SIMULATED
 from ._pattern_sources import load_pattern, require_no_missing_ring
 
 _INCH_M = 0.0254
@@ -91,3 +92,12 @@ def simulated_probe(length_m: float, frequency_hz: RealArray) -> SphericalWaves:
     grid = SphericalGrid(np.linspace(0, 180, 2 * orders + 1), np.arange(8) * 45.0)
     pattern = end_fire_probe(length_m).as_probe(frequency_hz).far_field(grid)
     return pattern_probe(expand_far_field(pattern).truncated(2 * orders, 1), frequency_hz)
+
+
+def station_probe(
+    pattern: str, simulated_length_m: float, frequency_hz: RealArray, folder: Path
+) -> SphericalWaves | None:
+    """The probe that a station file in `folder` names."""
+    if pattern == SIMULATED:
+        return simulated_probe(simulated_length_m, frequency_hz)
+    return resolve_probe(pattern, frequency_hz, folder)

@@ -12,6 +12,7 @@ from typer.main import get_command
 from rangekit import procedures
 from rangekit.app import main
 from rangekit.app._cli import _app
+from rangekit.procedures._templates import TEMPLATES
 from rangekit.procedures._toml import Section
 from support import DATA, ROOT, examples
 
@@ -68,6 +69,15 @@ def test_the_commands_and_flags_exist(page):
         assert words != line.split(), line
         known = {flag for one in command.params for flag in (*one.opts, *one.secondary_opts)}
         assert set(re.findall(r"--[a-z][\w-]*", line)) <= known | {"--help"}, line
+
+
+def test_every_command_and_template_is_listed():
+    listed = set(re.findall(r"`([a-z-]+)`", text(ROOT / "docs/commands.md")))
+    assert listed >= {*get_command(_app).commands, *TEMPLATES}
+
+
+def test_every_page_is_in_the_readme():
+    assert all(f"(docs/{page.name})" in text(PAGES[0]) for page in PAGES[1:])
 
 
 def test_every_setting_is_in_the_manual():

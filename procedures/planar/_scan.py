@@ -17,10 +17,9 @@ from .._connection import connect
 from .._forecast import scan_duration_s
 from .._job import load_job, stored_job
 from .._kinds import Kind
-from .._link import SIMULATED
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
 from .._pattern_antenna import Arrays, antenna_inputs, require_band
-from .._probe import resolve_probe, simulated_probe
+from .._probe import station_probe
 from .._serving import Simulators
 from .._sitting import Request, Sitting, finish_run, sitting
 from ._balance import channel_ratio
@@ -37,10 +36,8 @@ from ._words import summary_rows, valid_in_words
 def _setup(job: PlanarJob) -> PlanarSetup:
     settings, station, scan = job.settings, job.station, job.settings.scan
     frequency_hz = np.array(settings.sweep.frequency_hz)
-    if station.probe.pattern == SIMULATED:
-        probe = simulated_probe(station.simulation.probe_length_m, frequency_hz)
-    else:
-        probe = resolve_probe(station.probe.pattern, frequency_hz, job.station_folder)
+    length_m = station.simulation.probe_length_m
+    probe = station_probe(station.probe.pattern, length_m, frequency_hz, job.station_folder)
     setup = PlanarSetup(
         name=settings.name,
         distance_m=scan.distance_m,
