@@ -51,7 +51,7 @@ def _geometry(
 def transform(
     context: Context,
     source: _Input,
-    out: Annotated[Path, Option(metavar="FAR.csv", help="Or .csv.gz, .cut or .sph.")],
+    out: Annotated[Path, Option(metavar="FAR.csv", help="Or .csv.gz, .cut, .sph, .ffs or .ffe.")],
     step: Annotated[
         str | None, Option(metavar="DEG", help="Default: the scan's, or finer.")
     ] = None,

@@ -34,6 +34,7 @@ from ._cluster import Cluster
 from ._drift import drift_doubts
 from ._gain_basis import GainBasis
 from ._gated import gate_doubts
+from ._joining import joined
 from ._kept import KeptExpansions
 from ._record import Setup, frequencies_of, require_complete
 from ._treatment import Treatment, from_stored
@@ -41,6 +42,7 @@ from ._treatment import Treatment, from_stored
 # Reading any frequencies of a run passes over its whole file, so it is read in larger pieces.
 _READ_BYTES = 2**27
 _PART_BYTES = 2**25
+_FITTED_AS_ONE = 8
 
 
 def parts(frequencies: int, grid: SphericalGrid, size_bytes: int | None = None) -> list[slice]:
@@ -83,8 +85,17 @@ class Measurement:
     def _is_direct(self) -> bool:
         return is_direct(self._samples, self.settings)
 
+    @property
+    def _is_short(self) -> bool:
+        count = len(self.frequency_hz)
+        is_one_piece = len(parts(count, self.grid, _READ_BYTES)) == 1
+        return is_one_piece and (self._is_direct or count <= _FITTED_AS_ONE)
+
     def expansions(self) -> Iterator[Expansion]:
-        """The sweep's consecutive parts. Doubts about the whole come as warnings at the end."""
+        """The sweep's consecutive parts. Doubts about the whole come as warnings at the end.
+
+        A near field of up to 128 MiB is one part, unless more than 8 frequencies are fitted.
+        """
         spectra, fits, echo_fits = [], [], []
         for expansion in self._kept[0] if self._kept else self._computed():
             spectra.append(expansion.spectrum)
@@ -102,8 +113,8 @@ class Measurement:
             require_feasible(
                 self.frequency_hz, self._samples, replace(settings, max_memory_bytes=limit)
             )
-        kept = KeptExpansions(self._scratch)
-        for expansion in self._expanded(self._near_parts()):
+        kept, expansions = KeptExpansions(self._scratch), self._expanded(self._near_parts())
+        for expansion in [joined(list(expansions), settings)] if self._is_short else expansions:
             kept.add(expansion)
             yield expansion
         self._kept[:] = [kept] * kept.is_whole

@@ -7,13 +7,22 @@ import time
 import warnings
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
-from rangekit.formats import write_field_csv
+from rangekit.formats import read_pattern, write_field_csv
 from rangekit.model import InputError, RangekitError
-from rangekit.procedures import _cluster, _measurement, findings, load_measurement, write_far_field
-from rangekit.processing import Echoes
+from rangekit.procedures import (
+    _cluster,
+    _measurement,
+    findings,
+    load_measurement,
+    run_procedure,
+    write_far_field,
+)
+from rangekit.processing import Echoes, enl_db
+from ranges import add, edit, quick_range
 from support import DATA, cloud, refusing_port, up_to, with_noise
 
 # Dask leaves some sockets to the garbage collector.
@@ -94,7 +103,35 @@ def test_files_warnings_and_findings_are_the_same(
     assert results(*arguments, **options, scheduler=address) == alone
 
 
+@pytest.fixture(scope="module")
+def corrected_run(tmp_path_factory):
+    station, procedure = quick_range(folder := tmp_path_factory.mktemp("corrected"))
+    edit(station, noise="true")
+    edit(procedure, start='"200 MHz"', points=17, far_field='"none"')
+    add(procedure, '[gain]\nreference = "simulated"\nreference_gain = "simulated"')
+    add(procedure, '[gate]\nspan = "36 ns"\n[drift]\ninterval = "1 min"\ncorrect = true')
+    with warnings.catch_warnings(action="ignore"):
+        return run_procedure(procedure, folder / "run.h5").run.path
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "plane-wave", "max_iterations": 3}])
+def test_gain_gate_drift_and_probe_are_the_same_whole_in_parts_and_on_the_cluster(
+    tmp_path, monkeypatch, address, corrected_run, options
+):
+    whole = results(corrected_run, tmp_path / "whole.csv", **options)
+    assert whole[2]["levels"] == "realised gain"
+    monkeypatch.setattr(_measurement, "_READ_BYTES", 20_000)
+    monkeypatch.setattr(_measurement, "_PART_BYTES", 9_000)
+    parts = results(corrected_run, tmp_path / "parts.csv", **options)
+    assert parts[1] == whole[1]
+    fields = [read_pattern(tmp_path / name) for name in ("whole.csv", "parts.csv")]
+    assert enl_db(*fields).max() < -150
+    np.testing.assert_allclose(fields[0].magnitude, fields[1].magnitude, atol=1e-8)
+    assert results(corrected_run, tmp_path / "far.csv", **options, scheduler=address) == parts
+
+
 def test_every_worker_gets_frequencies_and_few_are_under_way(tmp_path, monkeypatch, address):
+    monkeypatch.setattr(_measurement, "_FITTED_AS_ONE", 1)
     submitted, submit = [], Client.submit
     monkeypatch.setattr(Client, "submit", lambda *a, **k: submitted.append(1) or submit(*a, **k))
     steps = []
@@ -169,6 +206,7 @@ def test_a_part_that_takes_too_long_or_fails(tmp_path, monkeypatch, address, tas
 
 @pytest.mark.filterwarnings("ignore::rangekit.model.RangekitWarning")
 def test_a_scheduler_that_goes_away_midway(tmp_path, monkeypatch):
+    monkeypatch.setattr(_measurement, "_FITTED_AS_ONE", 1)
     with local_cluster(n_workers=1) as cluster:
         options = GEOMETRY | {"method": "plane-wave", "scheduler": cluster.scheduler_address}
         expansions = load_measurement(near_file(tmp_path), **options).expansions()

@@ -17,6 +17,7 @@ from rangekit.procedures import (
     write_azimuth_cut,
     write_far_field,
 )
+from rangekit.processing import expand
 from ranges import edit, quick_range
 from support import DATA, cloud
 
@@ -24,14 +25,14 @@ from support import DATA, cloud
 @pytest.fixture
 def expanded(monkeypatch):
     """The frequencies of each call. Every sweep is treated as a very large one."""
-    calls, expand = [], _measurement.expand
+    calls = []
 
     def counted(near, *arguments, **options):
         calls.append(len(near.frequency_hz))
         return expand(near, *arguments, **options)
 
     monkeypatch.setattr(_measurement, "expand", counted)
-    monkeypatch.setattr(_measurement, "_PART_BYTES", 1)
+    monkeypatch.setattr(_measurement, "_READ_BYTES", 1)
     monkeypatch.setattr(_kept, "_MEMORY_BYTES", 0)
     monkeypatch.setattr(_kept, "_SPARED_BYTES", 0)
     return calls
@@ -72,7 +73,8 @@ def test_parts_give_the_far_field_of_the_whole_in_a_fraction_of_its_memory(
 ):
     peaks = []
     for name in ("whole.csv", "parts.csv"):
-        measurement = load_measurement(long_run.path)
+        # A probe's pattern is held whole, and would outweigh a scan of so few points.
+        measurement = load_measurement(long_run.path, probe="ideal")
         tracemalloc.start()
         assert sum(len(part.waves.frequency_hz) for part in measurement.expansions()) == 400
         peaks.append(tracemalloc.get_traced_memory()[1])
@@ -85,6 +87,22 @@ def test_parts_give_the_far_field_of_the_whole_in_a_fraction_of_its_memory(
     np.testing.assert_array_equal(parts.frequency_hz, whole.frequency_hz)
     np.testing.assert_allclose(parts.e_theta, whole.e_theta, atol=1e-9)
     assert peaks[1] < peaks[0] / 5
+
+
+@pytest.mark.filterwarnings("ignore::rangekit.model.RangekitWarning")
+@pytest.mark.parametrize("options", [{}, {"center_m": (0.02, 0, 0), "max_iterations": 5}])
+def test_a_short_sweep_is_one_part_however_it_is_computed(tmp_path, monkeypatch, options):
+    near = cloud([0.3e9, 0.6e9, 1e9], 0.1).near_field(SphericalGrid.regular(15), 1)
+    write_field_csv(tmp_path / "near.csv", near)
+    monkeypatch.setattr(_measurement, "_PART_BYTES", 1)
+    measurement = load_measurement(
+        tmp_path / "near.csv", radius_m=1, min_sphere_m=0.1, probe="WR-2300", **options
+    )
+    (found,), whole = measurement.expansions(), expand(near, measurement.settings)
+    np.testing.assert_allclose(found.waves.coefficients, whole.waves.coefficients, atol=1e-6)
+    np.testing.assert_array_equal(found.spectrum.kept_n, whole.spectrum.kept_n)
+    np.testing.assert_array_equal(found.settings.probe.frequency_hz, near.frequency_hz)
+    assert [fit.frequency_hz for fit in found.fits] == [fit.frequency_hz for fit in whole.fits]
 
 
 @pytest.mark.parametrize("write", [write_far_field, write_azimuth_cut])
