@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from contextlib import closing
 from pathlib import Path
 
@@ -47,7 +48,9 @@ def write_run(folder: Path, order: int, size_bytes: float) -> Dipoles:
             "step": 180 / (order + 1),
         },
     )
-    job = prepare(load_procedure(procedure))
+    # The readings are written exactly, so the channels need no calibration.
+    with warnings.catch_warnings(action="ignore"):
+        job = prepare(load_procedure(procedure))
     dipole = Dipoles(
         job.frequency_hz, [[0, 0, 0]], np.ones((len(job.frequency_hz), 1, 1)) * [1, 0, 0]
     )

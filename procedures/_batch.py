@@ -3,16 +3,18 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ..acquisition import ScanControl, ScanStoppedError, Step, open_run
+from ..acquisition import Consumer, Operator, ScanControl, ScanStoppedError, Step, open_run
 from ..formats._text import writing
-from ..model import InputError, MotionError, RangekitError
-from ._batch_plan import Planned, check, planned, require_space_for_all
+from ..model import InputError, InstrumentError, MotionError, RangekitError
+from ..processing._results import Progress
+from ._batch_plan import Planned, check, check_now, planned, require_space_for_all
+from ._connection import connect, sole_use
 from ._jobs import resume_procedure, run_procedure
 from ._outcome import Outcome, beside
 
@@ -20,6 +22,7 @@ _MARK, _MARK_VERSION = "batch.json", 1
 # How every message ends that says RF may be on, or an axis moving.
 _DANGER = "before entering the range"
 _EXPECTED = (RangekitError, OSError, MemoryError)
+_Status = Literal["checking", "running", "done", "kept", "failed", "stopped", "skipped"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +34,7 @@ class BatchEntry:
 
     procedure: Path
     run: Path | None
-    status: Literal["checking", "running", "done", "kept", "failed", "stopped", "skipped"]
+    status: _Status
     reason: str = ""
 
     @property
@@ -45,7 +48,13 @@ def run_procedures(
     *,
     on_change: Callable[[BatchEntry], object] = lambda _: None,
     on_outcome: Callable[[Outcome], object] = lambda _: None,
-    **options: Any,
+    consumers: Sequence[Consumer] = (),
+    instruments: Mapping[str, object] | None = None,
+    progress: Progress | None = None,
+    control: ScanControl | None = None,
+    operator: Operator | None = None,
+    terminal: Operator | None = None,
+    notify: Callable[[str], None] = lambda _: None,
 ) -> list[BatchEntry]:
     """Check every procedure, then run each in turn into NAME.h5, in `folder` or beside its file.
 
@@ -54,11 +63,19 @@ def run_procedures(
     of every procedure.
 
     on_outcome: gets each finished run, to write its report. If it raises, the procedure has failed.
-    options: those that `run_procedure` and `resume_procedure` share.
+    The options after that are as for `run_procedure`.
     """
     if isinstance(paths, str | Path) or not paths:
         raise InputError("Give a list of one or more procedure files.")
-    options["control"] = options.get("control") or ScanControl()
+    options = {
+        "consumers": consumers,
+        "instruments": instruments,
+        "progress": progress,
+        "control": control or ScanControl(),
+        "operator": operator,
+        "terminal": terminal,
+        "notify": notify,
+    }
     batch = _Batch(on_change, on_outcome, options)
     batch.plan([Path(path) for path in paths], None if folder is None else Path(folder))
     return batch.run()
@@ -72,11 +89,11 @@ class _Batch:
         options: dict[str, Any],
     ) -> None:
         self._on_change, self._on_outcome, self._options = on_change, on_outcome, options
-        self._person = options.get("operator") or options.get("terminal")
+        self._person = options["operator"] or options["terminal"]
         self._planned: list[Planned] = []
         self._entries: dict[Planned, BatchEntry] = {}
-        # Why nothing more may start, and whether anything has failed in this call.
-        self._halt, self._has_failed = "", False
+        # Why nothing more may start, and whether this call has left a run to be measured.
+        self._halt, self._is_behind = "", False
 
     def plan(self, paths: list[Path], folder: Path | None) -> None:
         for path in paths:
@@ -85,11 +102,11 @@ class _Batch:
         for one in self._planned:
             self._set(one, "checking")
             with _noting_the_check_of(one.procedure):
-                check(one, self._options.get("instruments"))
+                check(one, self._options["instruments"])
                 if self._needs_person(one) and not self._person:
                     raise InputError(
                         f"{one.procedure} needs a person to change the set-up, and there is no "
-                        "terminal to ask at. Run the batch in one, or leave that procedure out."
+                        "terminal to ask at. Run the batch in one, or give each set-up its own."
                     )
         require_space_for_all(self._planned)
 
@@ -105,27 +122,26 @@ class _Batch:
             raise ending
         return list(self._entries.values())
 
-    def _set(self, one: Planned, status: Any, reason: str = "") -> None:
+    def _set(self, one: Planned, status: _Status, reason: str = "") -> None:
         run = one.run if one.run.exists() else None
         entry = BatchEntry(procedure=one.procedure, run=run, status=status, reason=reason)
         self._entries[one] = entry
         self._on_change(entry)
 
-    def _changes_antenna(self, one: Planned) -> bool:
-        return one.needs_antenna_change(self._planned[: self._planned.index(one)])
-
     def _needs_person(self, one: Planned) -> bool:
-        return one.needs_person or self._changes_antenna(one)
+        return (one.is_guided_by_hand and not one.is_stored) or one.needs_change(self._planned)
 
     def _take_turn(self, one: Planned) -> None:
         if (failure := _marked_failure(one)) is not None:
-            self._set(one, "failed" if failure else "kept", failure)
+            self._set_verdict(one, failure, "kept")
             return
         lacking = [other for other in one.needs if not self._entries[other].is_done]
-        self._has_failed |= bool(lacking)
-        if self._has_failed and self._needs_person(one):
-            # Those after it may count on the set-up that the person would have made.
-            self._halt = self._halt or f"{one.procedure} needs a person, after a failure."
+        if not (one.forecast or one.is_stored or lacking or self._halt):
+            check_now(one, self._options["instruments"])
+        self._is_behind |= bool(lacking)
+        if self._is_behind and self._needs_person(one):
+            # A run can be resumed only while its set-up stands.
+            self._halt = self._halt or f"{one.procedure} changes the set-up, after a failure."
         if self._halt:
             self._set(one, "skipped", self._halt)
         elif lacking:
@@ -136,9 +152,8 @@ class _Batch:
     def _measure(self, one: Planned) -> None:
         self._set(one, "running")
         self._options["control"]._checkpoint()
-        if self._person and self._changes_antenna(one):
-            which = "reference antenna" if one.kind == "probe-calibration" else "antenna under test"
-            self._person.prepare(Step(name=one.procedure.name, instruction=f"Mount the {which}."))
+        if one.needs_change(self._planned):
+            self._have_set_up_changed(one)
         with _keeping_results(one) if one.is_stored else nullcontext():
             if one.run.exists():
                 station = one.station_file if one.has_new_station and not one.is_stored else None
@@ -151,11 +166,27 @@ class _Batch:
         mark = {"version": _MARK_VERSION, "created_utc": outcome.run.created_utc}
         with writing(beside(one.run, _MARK)) as file:
             json.dump(mark | {"failure": outcome.failure or ""}, file)
-        self._has_failed |= bool(outcome.failure)
-        self._set(one, "failed" if outcome.failure else "done", outcome.failure or "")
+        self._set_verdict(one, outcome.failure, "done")
+
+    def _have_set_up_changed(self, one: Planned) -> None:
+        if not self._person:
+            raise InputError("It needs a person to change the set-up. Run it in a terminal.")
+        own = self._options["instruments"] or {}
+        with sole_use(one.station):
+            # Someone is about to enter, and an earlier call may have been killed with RF on.
+            with connect(one.station, lambda _: {}, own) as instruments:
+                if dangers := instruments.make_safe():
+                    raise InstrumentError(" ".join(dangers))
+            self._person.prepare(Step(name=one.procedure.name, instruction=one.set_up))
+
+    def _set_verdict(self, one: Planned, failure: str | None, otherwise: _Status) -> None:
+        if failure:
+            self._set(one, "failed", f"{failure} To measure it again, move {one.run} away.")
+        else:
+            self._set(one, otherwise)
 
     def _settle_failure(self, one: Planned, error: BaseException) -> None:
-        self._has_failed = True
+        self._is_behind |= not _is_measured(one)
         is_stop = any(isinstance(e, KeyboardInterrupt | ScanStoppedError) for e in _chain(error))
         if hazard := "was stopped" if is_stop else _hazard(one, error):
             self._halt = f"{one.procedure} {hazard}."
@@ -173,32 +204,37 @@ def _in_words(error: BaseException) -> str:
     return " ".join([headline or type(error).__name__, *getattr(error, "__notes__", ())])
 
 
+def _is_measured(one: Planned) -> bool:
+    with suppress(RangekitError):
+        return open_run(one.run).is_complete
+    return False
+
+
 def _hazard(one: Planned, error: BaseException) -> str | None:
     """Why no other procedure may start after this failure, if so."""
     words = " ".join(map(_in_words, _chain(error)))
     positioner = one.station.links.get("positioner")
-    is_measured = False
-    with suppress(RangekitError):
-        is_measured = open_run(one.run).is_complete
+    is_refused = one.is_begun and isinstance(error, InputError) and not _is_measured(one)
     hazards = {
         "may have left the range unsafe": _DANGER in words,
         "had an error of motion": any(isinstance(e, MotionError) for e in _chain(error)),
         # Its controller may have been off, and a new connection could not tell.
         "lost touch with the positioner": positioner and f" at {positioner.address} " in words,
         "failed in an unforeseen way": not isinstance(error, _EXPECTED),
-        "left its set-up half changed": one.needs_person and not is_measured,
         # As when the axes have lost their zeros, or the reference point has changed.
-        "could not be resumed": one.is_begun and not is_measured and isinstance(error, InputError),
+        "could not be resumed": is_refused,
     }
     return next((hazard for hazard, applies in hazards.items() if applies), None)
 
 
 def _marked_failure(one: Planned) -> str | None:
     """Empty if an earlier batch saw it through with no failure, and None if none did."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
+    # Without a mark that can be read, the run is only processed again.
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         if one.is_stored:
             mark = json.loads(beside(one.run, _MARK).read_bytes())
-            if mark["created_utc"] == open_run(one.run).created_utc:
+            written_for = mark["version"], mark["created_utc"]
+            if written_for == (_MARK_VERSION, open_run(one.run).created_utc):
                 return str(mark["failure"])
     return None
 

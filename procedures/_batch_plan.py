@@ -1,6 +1,7 @@
 """Checking a batch of procedures before the first starts."""
 
 import json
+import tomllib
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..acquisition import open_run
+from ..acquisition import StepRun, open_run
 from ..acquisition._run_creation import require_space
 from ..acquisition._run_marks import require_no_writer
 from ..acquisition._stored import StoredRun
@@ -19,7 +20,9 @@ from ._kinds import kind_of_procedure
 from ._link import SIMULATED
 from ._outcome import Forecast
 from ._station_base import AnyStation
-from ._toml import _table, leaving_out, load_toml, read_toml
+from ._toml import leaving_out, load_toml, read_toml
+
+_UNDER_TEST = "Put what is under test in place, with its cables connected and any power on."
 
 
 @dataclass(kw_only=True, eq=False)
@@ -28,15 +31,16 @@ class Planned:
 
     named: each text in its two files, by key, and the path that it would be.
     needs: the earlier procedures whose run or results it names.
+    set_up: what a person must have done before it. Empty if it asks for that itself, step by step.
     is_begun, is_stored: whether its run was there already, and whether complete.
     """
 
     procedure: Path
     run: Path
-    kind: str
     station_file: Path
     station: AnyStation
     named: list[tuple[str, str, Path]]
+    set_up: str
     needs: list["Planned"] = field(default_factory=list)
     is_begun: bool = False
     is_stored: bool = False
@@ -49,15 +53,28 @@ class Planned:
         return path == run or (path.parent == run.parent and is_result)
 
     @property
-    def needs_person(self) -> bool:
-        return bool(self.forecast and self.forecast.needs_person)
+    def is_guided_by_hand(self) -> bool:
+        return not (self.set_up or self.station.is_simulated)
 
-    def needs_antenna_change(self, before: Sequence["Planned"]) -> bool:
-        """A calibration measures the reference antenna, and a scan does not."""
-        same = [one for one in before if one.station_file.samefile(self.station_file)]
-        if self.station.is_simulated or self.is_stored or not same:
+    def needs_change(self, batch: Sequence["Planned"]) -> bool:
+        """Whether a person must first undo what another procedure has left on a real range."""
+        if self.station.is_simulated or self.is_stored or not self.set_up:
             return False
-        return [same[-1].kind, self.kind].count("probe-calibration") == 1
+        real = [one for one in batch if not one.station.is_simulated]
+        here = [one for one in real if one.station_file.samefile(self.station_file)]
+        before = [one for one in real[: real.index(self)] if not one.is_stored]
+        # Of those that an earlier call ran on this station, any may have been the last.
+        last_here = [one for one in before if one in here][-1:] or [o for o in here if o.is_begun]
+        # Two station files may describe one range, or share what is under test.
+        return any(one.set_up != self.set_up for one in (*last_here, *before[-1:]))
+
+
+def _set_up(table: dict[str, Any]) -> str:
+    if table["kind"] == "probe-calibration":
+        return "Mount the reference antenna of the probe calibration."
+    board = table.get("board")
+    is_background = isinstance(board, dict) and board.get("off") is True
+    return "Put the board in place, and switch it off." if is_background else _UNDER_TEST
 
 
 def _texts(value: object, key: str = "") -> Iterator[tuple[str, str]]:
@@ -67,7 +84,7 @@ def _texts(value: object, key: str = "") -> Iterator[tuple[str, str]]:
     elif isinstance(value, list):
         for inner in value:
             yield from _texts(inner, key)
-    elif isinstance(value, str) and "\0" not in value:
+    elif isinstance(value, str) and key != "name" and "\0" not in value:
         yield key, value
 
 
@@ -81,9 +98,9 @@ def planned(procedure: Path, folder: Path | None, earlier: Sequence[Planned]) ->
     one = Planned(
         procedure=procedure,
         run=(folder or procedure.parent) / f"{procedure.stem}.h5",
-        kind=table["kind"],
         station_file=station_file,
         station=load_toml(station_file, kind.station)[0],
+        set_up=_set_up(table),
         named=[
             (key, text, (file.parent / text).resolve())
             for file, content in ((procedure, table), (station_file, station_table))
@@ -91,19 +108,33 @@ def planned(procedure: Path, folder: Path | None, earlier: Sequence[Planned]) ->
         ],
     )
     for other in earlier:
-        # Windows does not tell names apart by their case.
-        if str(other.run.resolve()).casefold() == str(one.run.resolve()).casefold():
-            raise InputError(
-                f"{other.procedure} and {procedure} would both be stored in {one.run}. List each "
-                "once, and give them names of their own."
-            )
-        if any(other.makes(path) for *_, path in one.named):
-            one.needs.append(other)
+        _relate(one, other)
     if one.run.exists():
         _take_up(one, open_run(one.run), table, station_table)
     else:
         require_writable(one.run, replace=False)
     return one
+
+
+def _relate(one: Planned, earlier: Planned) -> None:
+    # Windows does not tell names apart by their case.
+    if str(earlier.run.resolve()).casefold() == str(one.run.resolve()).casefold():
+        raise InputError(
+            f"{earlier.procedure} and {one.procedure} would both be stored in {one.run}. List each "
+            "once, and give them names of their own."
+        )
+    keys = {key for key, _, path in one.named if earlier.makes(path)}
+    if keys:
+        one.needs.append(earlier)
+    if "reference" in keys:
+        earlier.set_up = f"Mount the reference antenna for {earlier.procedure.name}."
+    usual = earlier.procedure.with_suffix(".h5").resolve()
+    for key, text, path in one.named:
+        if path == usual and not earlier.makes(path):
+            raise InputError(
+                f"{key} is {text!r}, but this batch stores {earlier.procedure} as {earlier.run}, "
+                "so the new run would not be used. Name that file, or leave --out out."
+            )
 
 
 def _take_up(
@@ -112,7 +143,7 @@ def _take_up(
     """A run that is there already counts only if it is this procedure's."""
     require_no_writer(run.path)
     stored = {
-        name: _table(run.documents.get(f"{name}.toml", ""), run.path, None)
+        name: tomllib.loads(run.documents.get(f"{name}.toml", ""))
         for name in ("procedure", "station")
     }
     used = json.loads(run.documents.get("settings.json", "{}")).get("station")
@@ -134,6 +165,14 @@ def _take_up(
             )
     one.is_begun, one.is_stored = True, run.is_complete
     one.has_new_station = stored["station"] != station_table
+    if isinstance(run, StepRun) and any(step.instruction for step in run.steps):
+        one.set_up = ""
+
+
+def check_now(one: Planned, instruments: Mapping[str, object] | None) -> None:
+    one.forecast = check_procedure(one.procedure, folder=one.run.parent, instruments=instruments)
+    if one.forecast.needs_person:
+        one.set_up = ""
 
 
 def check(one: Planned, instruments: Mapping[str, object] | None) -> None:
@@ -146,19 +185,18 @@ def check(one: Planned, instruments: Mapping[str, object] | None) -> None:
         if any(other.makes(path) and not (other.is_stored and path.exists()) for other in one.needs)
     ]
     try:
-        one.forecast = check_procedure(
-            one.procedure, folder=one.run.parent, instruments=instruments
-        )
+        check_now(one, instruments)
         return
     except InputError as error:
         if not any(path.name in str(error) for *_, path in awaited):
+            runs = [path for *_, path in one.named if path.suffix == ".h5" and not path.exists()]
+            if any(path.name in str(error) for path in runs):
+                error.add_note("A batch stores NAME.toml as NAME.h5, for those listed after it.")
             raise
     try:
         with leaving_out({text for _, text, _ in awaited}), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            one.forecast = check_procedure(
-                one.procedure, folder=one.run.parent, instruments=instruments
-            )
+            check_now(one, instruments)
     except InputError as error:
         # Some kinds cannot even be planned without the input. They are checked in their turn.
         if not any(key in str(error) for key, *_ in awaited):

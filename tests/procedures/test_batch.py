@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace as changed
+from pathlib import Path
 
 import pytest
 
@@ -9,9 +10,16 @@ from rangekit.acquisition import Run, ScanControl
 from rangekit.acquisition._step import Unattended
 from rangekit.app import main
 from rangekit.model import InputError, InstrumentError, LimitError, MotionError
-from rangekit.procedures import _batch, _batch_plan, _scan, run_procedure, run_procedures
-from ranges import SteadyRange, edit, quick_range, replace
-from support import examples
+from rangekit.procedures import (
+    _batch,
+    _batch_plan,
+    _scan,
+    run_procedure,
+    run_procedures,
+    write_template,
+)
+from ranges import SteadyRange, add, edit, quick_range, replace
+from support import DATA, examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::rangekit.model.RangekitWarning")
 
@@ -34,7 +42,7 @@ class Night:
         replace(self.station, "[simulation]", "[recovery]\nretries = 0\n[simulation]")
         edit(self.station, pattern='"ideal"', calibration=None)
         self.folder, self.fake = folder, SteadyRange()
-        self.paths = [shutil.copy(procedure, folder / f"{name}.toml") for name in "abc"]
+        self.paths = [Path(shutil.copy(procedure, folder / f"{name}.toml")) for name in "abc"]
 
     def fail(self, error, sweep=10):
         def before_sweep():
@@ -190,17 +198,115 @@ def test_after_a_failure_it_ends_at_the_first_that_needs_a_person(night, monkeyp
         night.fail(InstrumentError("And again."), sweep=night.fake.sweeps + 5)
 
     assert night.run(operator=Unattended(), on_outcome=on_outcome) == ["done", "failed", "skipped"]
-    assert "half changed" in night.entries[2].reason
+    assert "c.toml changes the set-up" in night.entries[2].reason
+
+
+class Person(Unattended):
+    def __init__(self, night):
+        self.fake, self.asked = night.fake, []
+
+    def prepare(self, step):
+        assert not self.fake.rf_on
+        self.asked.append((step.name, " ".join(step.instruction.split()[:4])))
 
 
 def test_on_a_real_range_someone_swaps_the_antenna_for_a_calibration(night):
     night.paths[1:] = [night.folder / "calibration.toml"]
     with pytest.raises(InputError, match=r"calibration\.toml needs a person"):
         night.run()
-    asked, person = [], Unattended()
-    person.prepare = lambda step: asked.append((step.instruction, night.fake.rf_on))
-    night.run(operator=person)
-    assert asked == [("Mount the reference antenna.", False)]
+    night.run(operator=(person := Person(night)))
+    assert person.asked == [("calibration.toml", "Mount the reference antenna")]
+    (night.folder / "a.h5").unlink()
+    night.fake.rf_on = True  # As after a kill.
+    night.run(operator=(person := Person(night)))
+    assert person.asked == [("a.toml", "Put what is under")]
+    (night.folder / "a.h5").unlink()
+    night.fake.stop = lambda: _raise(InstrumentError("No answer."))
+    assert night.run(operator=(person := Person(night)))[0] == "failed"
+    assert ("may still be moving" in night.entries[0].reason, person.asked) == (True, [])
+
+
+def test_the_reference_antenna_is_never_measured_as_the_antenna_under_test(night):
+    add(night.paths[2], '[gain]\nreference = "b.h5"\nreference_gain = "2 dBi"')
+    with pytest.raises(InputError, match=r"b\.toml needs a person"):
+        night.run()
+    assert night.run(operator=(person := Person(night))) == ["done"] * 3
+    assert person.asked == [
+        ("b.toml", "Mount the reference antenna"),
+        ("c.toml", "Put what is under"),
+    ]
+
+
+def test_nothing_moves_while_a_through_s_cables_are_joined(night):
+    sweep = 'frequencies = ["300 MHz"]\nif_bandwidth = "1 kHz"\npower = 0'
+    night.paths[0].write_text(f'kind = "through"\nstation = "station.toml"\n[sweep]\n{sweep}')
+    person, rest = Person(night), night.paths[1:]
+    del night.paths[1:]
+    assert night.run(operator=person) == ["done"]
+    night.paths += rest
+    with pytest.raises(InputError, match=r"b\.toml needs a person"):
+        night.run()
+    (night.folder / "a.h5").unlink()
+    assert night.run(operator=person) == ["done"] * 3
+    assert [name for name, _ in person.asked] == ["through", "through", "b.toml"]
+
+
+def test_a_board_is_switched_on_again_after_its_background(tmp_path):
+    write_template("emissions", tmp_path)
+    station, maps = tmp_path / "station.toml", tmp_path / "maps.toml"
+    station.write_text(station.read_text().replace('address = "simulated"', 'address = "COM3"', 1))
+    for port in range(4, 7):
+        replace(station, 'address = "simulated"', f'address = "COM{port}"')
+    edit(station, factor='"factor.csv"')
+    edit(off := Path(shutil.copy(maps, tmp_path / "off.toml")), background=None, off="true")
+    edit(maps, background='"off.h5"')
+    # This only reads the files.
+    batch = [_batch_plan.planned(path, None, []) for path in (off, maps)]
+    assert [one.needs_change(batch) for one in batch] == [False, True]
+
+
+def test_simulated_guided_procedures_need_no_terminal(tmp_path):
+    write_template("mixed-mode", tmp_path)
+    paths = [tmp_path / "procedure.toml", tmp_path / "measure.toml"]
+    edit(paths[0], points=5, upper='"-90 dB"')
+    with pytest.raises(InputError, match=r"run\.h5 does not exist") as caught:
+        run_procedures(paths)
+    assert "NAME.toml as NAME.h5" in caught.value.__notes__[0]
+    edit(paths[1], run='"procedure.h5"')
+    failed, skipped = run_procedures(paths)
+    assert (failed.status, skipped.status) == ("failed", "skipped")
+    assert f"move {failed.run} away" in failed.reason
+    failed.run.unlink()
+    edit(paths[0], upper='"-10 dB"')
+    assert [entry.status for entry in run_procedures(paths)] == ["done", "done"]
+
+
+def test_a_failed_verdict_leaves_nothing_to_resume_so_the_set_up_may_change(night, monkeypatch):
+    night.paths[1:] = [night.folder / "calibration.toml"]
+    run = _batch.run_procedure
+    monkeypatch.setattr(
+        _batch, "run_procedure", lambda *a, **k: changed(run(*a, **k), failure="Too high.")
+    )
+    assert night.run(operator=Unattended()) == ["failed", "failed"]
+
+
+def test_an_old_result_beside_the_procedure_does_not_stand_in_for_the_new(tmp_path):
+    station, procedure = tiny_range(tmp_path)
+    edit(station, calibration='"calibration.h5"')
+    (tmp_path / "runs").mkdir()
+    with pytest.raises(InputError, match="the new run would not be used"):
+        run_procedures([tmp_path / "calibration.toml", procedure], tmp_path / "runs")
+
+
+def test_a_mark_of_version_1_is_read_and_a_damaged_one_is_made_anew(tmp_path):
+    run = Run(shutil.copy(DATA / "run-v1.h5", tmp_path))
+    mark, procedure = Path(shutil.copy(DATA / "run-v1-batch.json", tmp_path)), "run-v1.toml"
+    for name, stored in ((procedure, "procedure.toml"), ("station.toml", "station.toml")):
+        (tmp_path / name).write_text(run.documents[stored], encoding="utf-8")
+    (entry,) = run_procedures([tmp_path / procedure])
+    assert (entry.status, entry.reason[:22]) == ("failed", "It was over its limit.")
+    mark.write_bytes(mark.read_bytes()[:20])
+    assert [run_procedures([tmp_path / procedure])[0].status for _ in "12"] == ["done", "kept"]
 
 
 def test_a_scan_that_awaits_its_calibration_is_checked_and_needs_it_to_pass(tmp_path, monkeypatch):
