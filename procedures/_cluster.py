@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import re
 import threading
 import time
 import warnings
@@ -24,6 +25,7 @@ _WORKERLESS_S = 60.0
 _LOOK_INTERVAL_S = 1.0
 # The scheduler holds this much too, so that a lost worker's parts can go to another.
 _UNDER_WAY_BYTES = 2**28
+_ADDRESS = re.compile(r"((tcp|tls|wss?|ucx)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})")
 
 
 def _task() -> Callable[[str, bytes], bytes | str]:
@@ -56,9 +58,13 @@ def _connected(client_class: Any, address: str) -> Any:
     """Dask's own time-out does not cover a peer that accepts the connection and says nothing."""
     outcome: Future[Any] = Future()
 
+    class Client(client_class):
+        def __del__(self) -> None:
+            """Dask's waits, and then prints a traceback, if the client never started."""
+
     def connect() -> None:
         try:
-            outcome.set_result(client_class(address, timeout=_ANSWER_S, set_as_default=False))
+            outcome.set_result(Client(address, timeout=_ANSWER_S, set_as_default=False))
         except Exception as error:
             outcome.set_exception(error)
 
@@ -78,8 +84,12 @@ class Cluster:
     timeout_s: float = DEFAULT_TIMEOUT_S
 
     def __post_init__(self) -> None:
-        if not self.address.strip():
-            raise InputError("The scheduler's address is empty. Write it as tcp://HOST:8786.")
+        match = _ADDRESS.fullmatch(self.address)
+        if not (match and 0 < int(match["port"]) < 2**16):
+            raise InputError(
+                f"{self.address!r} is not a scheduler's address. Write it as `dask scheduler` "
+                "prints it, such as tcp://HOST:8786, and not as its dashboard's."
+            )
         if not self.timeout_s > 0:
             raise InputError("The cluster's time-out must be above zero.")
 

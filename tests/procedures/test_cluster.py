@@ -173,7 +173,9 @@ def test_dask_or_its_scheduler_is_absent_or_silent(tmp_path, monkeypatch):
     with refusing_port() as port, socket.create_server(("127.0.0.1", 0)) as silent:
         for address in (f"127.0.0.1:{port}", f"tcp://127.0.0.1:{silent.getsockname()[1]}"):
             assert f"scheduler at {address} cannot be reached" in refusal(tmp_path, address)
-        assert "is empty" in refusal(tmp_path, " ")
+        assert "TLS configuration" in refusal(tmp_path, f"tls://127.0.0.1:{port}")
+        for address in (" ", f"http://127.0.0.1:{port}", "tcp://127.0.0.1:x", "127.0.0.1:99999"):
+            assert "not a scheduler's address" in refusal(tmp_path, address)
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "`dask` extra" in refusal(tmp_path, f"127.0.0.1:{port}")
 
