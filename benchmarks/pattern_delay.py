@@ -21,13 +21,14 @@ AXES = {"speed_deg_s": 60, "acceleration_deg_s2": 120, "settle": '"50 ms"'}
 
 def main(folder: Path) -> None:
     station, procedure, _ = write_template("spherical", folder)
-    edit(station, AXES | {"radius": 4, "speedup": 1e6, "antenna": '"dipole"'})
+    edit(station, AXES | {"radius": 4, "speedup": 1e6, "antenna": '"dipole"', "noise": "false"})
     edit(
         procedure,
         {
             "points": FREQUENCIES,
             "if_bandwidth": '"10 kHz"',
             "min_sphere": (ORDER - 10.5) / wavenumber(HIGHEST_HZ),
+            "step": 180 / (ORDER + 1),
         },
     )
     arrivals: dict[int, float] = {}
