@@ -3,11 +3,14 @@
 import numpy as np
 
 from ..acquisition import Run, Visit
+from ..acquisition._visits import relative_db
 from ..processing import Drift
 from ..processing._drift import Repeat, follow_drift
 
 # A correction adds the reference's own noise to every point.
 _NOISY_CORRECTION_DB = -40.0
+# About three deviations of the difference between two visits.
+_LIKE_NOISE_DB = 6.0
 
 
 def _clear_visits(run: Run) -> list[Visit]:
@@ -76,13 +79,20 @@ def _change(run: Run, corrected: bool) -> tuple[str, ...]:
             "The drift is not corrected: no reference point was read twice, clear of the noise. "
             "Shorten drift.interval, or raise the signal.",
         ) * corrected
+    clear = _clear_visits(run)
     if not corrected:
+        noise_db = max(relative_db(visit.noise, visit.mean) for visit in clear)
+        remedy = (
+            f"One reading's noise is {noise_db:.0f} dB there, so this may be noise alone. Raise "
+            "the signal, or narrow the IF bandwidth."
+            if drift.error_db < noise_db + _LIKE_NOISE_DB
+            else "If cables or the VNA drifted, transform with --correct-drift. If something "
+            "moved, scan again."
+        )
         return (
             f"The reference point changed during the run, by {drift_in_words(drift)}, and that is "
-            "not corrected. If cables or the VNA drifted, transform with --correct-drift. If "
-            "something moved, scan again.",
+            f"not corrected. {remedy}",
         ) * (drift.error_db > run.reference_checks.tolerance_db)
-    clear = _clear_visits(run)
     noise_db = 20 * np.log10(
         max(1e-10, *((v.noise / np.abs(v.mean)).max() / np.sqrt(len(v.values)) for v in clear))
     )

@@ -62,3 +62,13 @@ def test_a_signal_that_is_lost_is_not_taken_for_no_drift(tmp_path, corrected):
     run = scan(tmp_path / "run.h5", lambda _, n: (n < 200) + 1e-5 * random.normal(size=2))
     assert "sank into the noise" in drift_doubts(run, corrected=corrected)[0]
     assert any("sunk into the noise" in text for _, text in run.log)
+
+
+@pytest.mark.parametrize(("rad_s", "words"), [(0, "may be noise"), (RAD_S, "--correct-drift")])
+def test_a_noisy_reference_is_told_from_drift(tmp_path, rad_s, words):
+    random = np.random.default_rng(0)
+    run = scan(
+        tmp_path / "run.h5",
+        lambda time_s, _: np.exp(1j * rad_s * time_s) + 0.04 * random.normal(size=2),
+    )
+    assert words in drift_doubts(run, corrected=False)[-1]
