@@ -20,11 +20,11 @@ from ..model._fields import are_placeholders
 from ..model._files import is_hdf5, require_writable
 from ..model._units import format_frequency
 from ..procedures import load_cuts, load_measurement, write_cuts
-from ..procedures._far_files import far_patterns, gain_powers_w
 from ..procedures._kinds import kind_name
-from ..procedures._pattern_files import require_no_input, warn_if_numbered
-from ..procedures._pattern_levels import at_level, rows_at, samples_of
-from ..procedures._pattern_sources import is_planar, load_pattern
+from ..procedures._patterns._files import require_no_input, warn_if_numbered
+from ..procedures._patterns._levels import at_level, rows_at, samples_of
+from ..procedures._patterns._sources import is_planar, load_pattern
+from ..procedures._spherical._far_files import far_patterns, gain_powers_w
 
 Plot = Literal["cuts", "polar", "map"]
 

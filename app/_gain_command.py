@@ -69,7 +69,7 @@ def gain(
 ) -> None:
     """Give gain, efficiency and the beam's figures by frequency. A run knows its own standard."""
     from ..procedures import GainStandard, antenna_figures, with_gain, with_gate
-    from ..procedures._findings import levels_of
+    from ..procedures._spherical._findings import levels_of
     from ._figures_text import level_rows, print_figures
     from ._progress import SolverProgress
 
@@ -184,8 +184,8 @@ def _require_outputs(
     out: Path | None, pattern: Path | None, report: Path | None, inputs: list[Any], *, is_cuts: bool
 ) -> None:
     """Before any is written, so that a mistake leaves none."""
-    from ..procedures._cuts import require_csv
-    from ..procedures._pattern_files import require_output
+    from ..procedures._patterns._files import require_output
+    from ..procedures._spherical._cuts import require_csv
     from ._page import require_page
 
     if out and pattern and out.resolve() == pattern.resolve():

@@ -13,7 +13,7 @@ from ..model import Ground, InputError
 from ..model._arrays import RealArray
 from ..model._files import is_hdf5, require_writable
 from ..model._units import Quantity
-from ..procedures._pattern_files import require_no_input
+from ..procedures._patterns._files import require_no_input
 from ..procedures.interference import Assessment, assess, read_elevation_pattern, read_readings
 from ..procedures.interference._results import Setup, open_interference_run
 from ..procedures.interference._settings import parse_gain

@@ -10,9 +10,9 @@ from ..model import SphericalGrid, wavenumber
 from ..model._arrays import IntArray
 from ..model._units import format_frequency
 from ..procedures import AntennaFigures, Findings, Measurement
-from ..procedures._antenna_figures import figure_doubts, free_space_theta_deg, sphere_figures
-from ..procedures._far_files import cut_grid, cut_levels_dbi, lobe_rings
-from ..procedures._findings import findings_from, levels_of
+from ..procedures._gain._antenna_figures import figure_doubts, free_space_theta_deg, sphere_figures
+from ..procedures._spherical._far_files import cut_grid, cut_levels_dbi, lobe_rings
+from ..procedures._spherical._findings import findings_from, levels_of
 from ..processing import (
     EchoFit,
     Expansion,

@@ -44,8 +44,8 @@ def _load(options: Mapping[str, Any]) -> "PlanarMeasurement":
 
 def transformed_as_planar(context: Context) -> bool:
     """Do `transform`'s work if its input is planar. Either way, refuse the other kind's options."""
-    from ..procedures._pattern_files import require_no_input, require_output
-    from ..procedures._pattern_sources import is_planar
+    from ..procedures._patterns._files import require_no_input, require_output
+    from ..procedures._patterns._sources import is_planar
 
     options = context.params
     source, out = Path(options["source"]), Path(options["out"])

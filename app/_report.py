@@ -9,12 +9,12 @@ import numpy as np
 from ..acquisition import Run
 from ..model._arrays import RealArray
 from ..procedures import Cuts, Measurement, channel_calibration
-from ..procedures._antenna_figures import cut_figures, figure_doubts
-from ..procedures._assembly import Placement
-from ..procedures._cuts import cuts_of
-from ..procedures._gated import time_gate
-from ..procedures._measurement import measurement_of
-from ..procedures._record import Setup, frequencies_of
+from ..procedures._gain._antenna_figures import cut_figures, figure_doubts
+from ..procedures._spherical._assembly import Placement
+from ..procedures._spherical._cuts import cuts_of
+from ..procedures._spherical._gated import time_gate
+from ..procedures._spherical._measurement import measurement_of
+from ..procedures._spherical._record import Setup, frequencies_of
 from ..processing._ground import AZIMUTH_CUT_DEG
 from ..processing._results import Progress
 from . import _plots as plots

@@ -14,7 +14,7 @@ from ..acquisition._spherical import plan_grid
 from ..model import InputError
 from ..model._units import format_duration, format_frequency
 from ..procedures import Measurement
-from ..procedures._axes import axis_unit
+from ..procedures._instruments._axes import axis_unit
 from ..procedures._kinds import SETUP, kind_name
 from ..processing._results import Progress
 from ._console import grid_in_words

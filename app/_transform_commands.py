@@ -122,10 +122,10 @@ def transform(
     if transformed_as_planar(context):
         return
     from ..procedures import findings, load_measurement, write_azimuth_cut, write_far_field
-    from ..procedures._far_files import cut_grid
-    from ..procedures._loading import own_ground
-    from ..procedures._pattern_files import require_no_input, require_output
-    from ..procedures._treatment import echoes_from, ground_from
+    from ..procedures._patterns._files import require_no_input, require_output
+    from ..procedures._spherical._far_files import cut_grid
+    from ..procedures._spherical._loading import own_ground
+    from ..procedures._spherical._treatment import echoes_from, ground_from
     from ._findings_text import print_findings
     from ._progress import SolverProgress
 
@@ -219,7 +219,7 @@ def locate(
 ) -> None:
     """Find the sphere that holds what radiates, so that later scans can take fewer samples."""
     from ..procedures import load_measurement, locate_sources
-    from ..procedures._treatment import echoes_from
+    from ..procedures._spherical._treatment import echoes_from
     from ._progress import SolverProgress
 
     frequency_hz = optional_quantity("--frequency", frequency, "frequency")

@@ -19,7 +19,7 @@ class Driver(Instrument, ABC):
 
     identity_pattern: ClassVar[str]
     # PyMeasure's own only hides the names behind its dynamic properties, and is 50 times slower.
-    __getattribute__ = object.__getattribute__
+    __getattribute__ = object.__getattribute__  # pyright: ignore[reportAssignmentType]
 
     def __init__(self, transport: Transport, name: str) -> None:
         super().__init__(transport, name, includeSCPI=False)

@@ -1,24 +1,24 @@
 """Whole jobs, driven by station and procedure files or by pattern files."""
 
-from ._antenna_figures import AntennaFigures, antenna_figures, write_figures
 from ._batch import BatchEntry, run_procedures
-from ._calibration import ChannelCalibration, channel_calibration
-from ._comparison import Difference, compare
-from ._cuts import Cut, Cuts, load_cuts, write_cuts
 from ._drift import run_drift
-from ._far_files import write_azimuth_cut, write_far_field
-from ._findings import Findings, findings, locate_sources
-from ._gain import with_gain, with_gate
-from ._gain_planar import planar_gain
-from ._gain_standard import GainStandard
+from ._gain._antenna_figures import AntennaFigures, antenna_figures, write_figures
+from ._gain._applying import with_gain, with_gate
+from ._gain._planar import planar_gain
+from ._gain._standard import GainStandard
+from ._instruments._serving import serve_model
 from ._jobs import check_procedure, home_station, resume_procedure, run_procedure, serve_station
-from ._loading import load_measurement
-from ._measurement import Measurement
 from ._outcome import Forecast, Outcome
-from ._pattern_files import convert
-from ._pattern_levels import file_figures
-from ._serving import serve_model
-from ._simulation import exact_far_field
+from ._patterns._comparison import Difference, compare
+from ._patterns._files import convert
+from ._patterns._levels import file_figures
+from ._spherical._calibration import ChannelCalibration, channel_calibration
+from ._spherical._cuts import Cut, Cuts, load_cuts, write_cuts
+from ._spherical._far_files import write_azimuth_cut, write_far_field
+from ._spherical._findings import Findings, findings, locate_sources
+from ._spherical._loading import load_measurement
+from ._spherical._measurement import Measurement
+from ._spherical._simulation import exact_far_field
 from ._templates import write_template
 
 __all__ = [

@@ -14,7 +14,7 @@ from ..formats._text import writing
 from ..model import InputError, InstrumentError, MotionError, RangekitError
 from ..processing._results import Progress
 from ._batch_plan import Planned, check, check_now, planned, require_space_for_all
-from ._connection import connect, sole_use
+from ._instruments._connection import connect, sole_use
 from ._jobs import resume_procedure, run_procedure
 from ._outcome import Outcome, beside
 

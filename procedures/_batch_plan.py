@@ -15,11 +15,11 @@ from ..acquisition._run_marks import require_no_writer
 from ..acquisition._stored import StoredRun
 from ..model import InputError
 from ..model._files import require_writable
+from ._instruments._link import SIMULATED
+from ._instruments._station_base import AnyStation
 from ._jobs import check_procedure
 from ._kinds import kind_of_procedure
-from ._link import SIMULATED
 from ._outcome import Forecast
-from ._station_base import AnyStation
 from ._toml import leaving_out, load_toml, read_toml
 
 _UNDER_TEST = "Put what is under test in place, with its cables connected and any power on."

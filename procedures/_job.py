@@ -7,8 +7,8 @@ from typing import Generic, TypeVar
 
 from ..acquisition._stored import StoredRun
 from ..model import InputError
-from ._link import SIMULATED
-from ._station_base import ROLES, AnyStation
+from ._instruments._link import SIMULATED
+from ._instruments._station_base import ROLES, AnyStation
 from ._toml import Section, Version, load_toml, parse_toml
 
 

@@ -10,12 +10,12 @@ from ..model import InputError
 from ..model._files import is_hdf5, require_writable
 from ..processing._results import Progress
 from ..simulators import World
-from ._connection import connect, sole_use
+from ._instruments._connection import connect, sole_use
+from ._instruments._serving import LOOPBACK, Simulators, served
+from ._instruments._station_base import AnyStation
 from ._kinds import kind_of_procedure, kind_of_run, kind_of_station
 from ._outcome import Forecast, Outcome
-from ._serving import LOOPBACK, Simulators, served
 from ._sitting import Request
-from ._station_base import AnyStation
 from ._toml import load_toml
 
 

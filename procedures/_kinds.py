@@ -9,24 +9,24 @@ from typing import Any
 
 from ..acquisition._stored import StoredRun
 from ..model import InputError
+from ._instruments._serving import Simulators
+from ._instruments._station_base import AnyStation
 from ._outcome import Forecast, Outcome
-from ._serving import Simulators
 from ._sitting import Request
-from ._station_base import AnyStation
 from ._toml import read_toml
 
 SETUP = "setup.json"
 # Where each has its `KIND`. They are imported on use, since some need heavy libraries.
 _MODULES = {
-    "spherical": "._scan",
-    "probe-calibration": "._scan",
+    "spherical": "._spherical._scan",
+    "probe-calibration": "._spherical._scan",
     "mixed-mode": ".mixed_mode._running",
     "interference": ".interference._kind",
     "emissions": ".emissions._scan",
     "transfer-functions": ".emissions._transfer",
     "direct-emissions": ".emissions._direct",
-    "cuts": "._scan",
-    "through": "._through",
+    "cuts": "._spherical._scan",
+    "through": "._gain._through",
     "planar": ".planar._scan",
 }
 

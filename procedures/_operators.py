@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from ..acquisition import Operator, Problem, Step
 from ..acquisition._step import Decision, Unattended
 from ..model import InputError
-from ._station_base import AnyStation
+from ._instruments._station_base import AnyStation
 
 Hands = Callable[[Step], None]
 """Makes a simulated scene match a step."""

@@ -10,8 +10,8 @@ from ..acquisition import Run, StepRun
 from ..model import SphericalGrid
 
 if TYPE_CHECKING:
-    from ._antenna_figures import AntennaFigures
-    from ._measurement import Measurement
+    from ._gain._antenna_figures import AntennaFigures
+    from ._spherical._measurement import Measurement
 
 
 @dataclass(frozen=True, kw_only=True)

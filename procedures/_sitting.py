@@ -25,11 +25,11 @@ from ..acquisition._stored import StoredRun
 from ..model import RangekitError, Sweep
 from ..model._errors import warn
 from ..processing._results import Progress
-from ._connection import Instruments, Session, connect, sole_use
+from ._instruments._connection import Instruments, Session, connect, sole_use
+from ._instruments._serving import Simulators
+from ._instruments._sessions import decisions_in_session, session_for
+from ._instruments._station_base import AnyStation
 from ._operators import Hands, choose_operator
-from ._serving import Simulators
-from ._sessions import decisions_in_session, session_for
-from ._station_base import AnyStation
 
 _NOT_MADE_SAFE = "The scan was killed, so RF may still be on: check it before entering the range."
 

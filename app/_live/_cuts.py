@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ...acquisition._growing_run import GrowingRun
-from ...procedures._cut_plan import Circle
 from ...procedures._drift import run_drift
-from ...procedures._record import Setup, frequencies_of
+from ...procedures._spherical._cut_plan import Circle
+from ...procedures._spherical._record import Setup, frequencies_of
 from ...processing._gain import LEVEL_PER_VOLT2, boresight_power
 from .._figures_text import cut_title
 from ._figures import Coordinate

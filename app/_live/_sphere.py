@@ -10,9 +10,9 @@ import numpy as np
 from ...acquisition._growing_run import GrowingRun
 from ...model import InputError, SphericalField, SphericalGrid
 from ...model._arrays import ComplexArray, IntArray, RealArray
-from ...procedures._assembly import Placement
-from ...procedures._measurement import transform_settings
-from ...procedures._record import Setup, frequencies_of
+from ...procedures._spherical._assembly import Placement
+from ...procedures._spherical._measurement import transform_settings
+from ...procedures._spherical._record import Setup, frequencies_of
 from ...processing import expand
 from ._figures import Coordinate, Figure, grid_maps
 from ._pace import Choice, View

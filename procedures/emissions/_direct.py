@@ -16,7 +16,7 @@ from ...model._files import is_hdf5
 from ...processing.emissions import Factors
 from ...processing.emissions._levels import DBUV_AT_0_DBM
 from ...processing.emissions._transfer import NEAR_NOISE_DB, POLARISATIONS
-from .._connection import Instruments
+from .._instruments._connection import Instruments
 from .._job import Job
 from .._outcome import Outcome, beside
 from ._guided import ChamberWork, finished, guided_kind, was_simulated

@@ -14,7 +14,7 @@ from ...acquisition._run_creation import require_space
 from ...acquisition._step import Arrays
 from ...acquisition._stored import StoredRun
 from ...model import InputError
-from .._connection import Instruments, connect
+from .._instruments._connection import Instruments, connect
 from .._job import Job, ProcedureBase, load_job, stored_job
 from .._kinds import SETUP, Kind, kind_name
 from .._outcome import Forecast, Outcome, noting_that_it_is_stored

@@ -15,8 +15,8 @@ from ...model import FrequencyTable
 from ...model._arrays import RealArray
 from ...processing.emissions import Radiators, Sources, TransferFunctions
 from ...processing.emissions._levels import DBUV_AT_0_DBM
+from .._instruments._link import SIMULATED
 from .._job import Job
-from .._link import SIMULATED
 from .._sitting import Request
 from ._direct import DirectWork, direct_of_run
 from ._guided import ChamberWork

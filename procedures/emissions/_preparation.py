@@ -18,10 +18,10 @@ from ...model._units import at_frequencies
 from ...processing.emissions import MagnitudeMap, Sources
 from ...processing.emissions._fit import require_fittable
 from ...processing.emissions._levels import VOLTS_AT_0_DBM
-from .._connection import Session, connect
+from .._instruments._connection import Session, connect
+from .._instruments._link import SIMULATED
 from .._job import Job
 from .._kinds import SETUP
-from .._link import SIMULATED
 from ._direct import read_direct, require_same_drive
 from ._guided import was_simulated
 from ._on_the_spot import simulated_direct, simulated_reference, simulated_transfer

@@ -12,9 +12,9 @@ from ...model._errors import warn
 from ...processing._results import Progress
 from ...processing.emissions import MagneticScan, MagnitudeMap
 from ...processing.emissions._fit import NO_PHASE
+from .._instruments._link import SIMULATED
 from .._job import load_job, stored_job
 from .._kinds import SETUP, Kind
-from .._link import SIMULATED
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
 from .._sitting import Request, Sitting, finish_run, sitting
 from ._files import write_magnetic_scan

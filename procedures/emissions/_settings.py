@@ -13,7 +13,7 @@ from ...model._spectrum import Detector
 from ...processing.emissions import Radiators, Sources
 from ...processing.emissions._fit import NO_PHASE
 from .._job import ProcedureBase
-from .._procedure import DriftSection
+from .._spherical._procedure import DriftSection
 from .._sweeps import FrequenciesSection, SweepSection, VnaSweepSection
 from .._toml import Coordinate, Decibels, Duration, Frequency, Length, Point, Power, Section
 from ._station import Component, require_distant

@@ -11,11 +11,11 @@ from ...simulators import ScpiGeneratorSimulator, Simulator, World
 from ...simulators._boards import trace
 from ...simulators._chamber import Chamber
 from ...simulators._emission_scenes import Board, ChamberScene, ScannerScene, tracking
-from .._analyzers import ANALYZER_SIMULATORS
-from .._positioner_simulators import positioner_simulator
-from .._serving import Simulators
-from .._switches import switch_relays, switch_simulators
-from .._vnas import VNA_SIMULATORS
+from .._instruments._analyzers import ANALYZER_SIMULATORS
+from .._instruments._positioner_simulators import positioner_simulator
+from .._instruments._serving import Simulators
+from .._instruments._switches import switch_relays, switch_simulators
+from .._instruments._vnas import VNA_SIMULATORS
 from ._station import ROTATION, Component, EmissionsStation
 
 BoardState = Literal["driven", "running", "off"]

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ...model import InputError, parse_quantity
-from .._analyzers import AnalyzerSection, GeneratorSection
-from .._link import SIMULATED
-from .._positioners import PositionerSection
-from .._station_base import SimulationBase, StationBase
-from .._switch_table import SwitchSection
+from .._instruments._analyzers import AnalyzerSection, GeneratorSection
+from .._instruments._link import SIMULATED
+from .._instruments._positioners import PositionerSection
+from .._instruments._station_base import SimulationBase, StationBase
+from .._instruments._switch_table import SwitchSection
+from .._instruments._vnas import VnaSection
 from .._toml import Coordinate, Frequency, Length, Level, Point, Section
-from .._vnas import VnaSection
 
 Component = Literal["x", "y", "z"]
 ROTATION = "polarisation"

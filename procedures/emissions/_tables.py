@@ -19,7 +19,7 @@ from ...model._arrays import RealArray
 from ...processing.emissions import Factors
 from ...processing.emissions._transfer import POLARISATIONS
 from ...simulators import _chamber, _loop_probe
-from .._link import SIMULATED
+from .._instruments._link import SIMULATED
 from ._settings import FactorsSection
 from ._station import EmissionsStation
 

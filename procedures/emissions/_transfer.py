@@ -20,7 +20,7 @@ from ...model._modes import is_mixed, mode_ports
 from ...processing.emissions import TransferFunctions
 from ...processing.emissions._levels import SYSTEM_OHM
 from ...processing.emissions._transfer import POLARISATIONS
-from .._connection import Instruments
+from .._instruments._connection import Instruments
 from .._job import Job
 from .._outcome import Outcome, beside
 from .._toml import load_toml

@@ -9,7 +9,7 @@ import numpy as np
 from ...acquisition import Problem, Step
 from ...acquisition._step import Arrays
 from ...model import OverloadError, SpectrumSweep, Tone
-from .._connection import Instruments
+from .._instruments._connection import Instruments
 from ._readings import AMBIENT_MARGIN_DB
 from ._settings import AXIS
 

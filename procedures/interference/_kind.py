@@ -13,7 +13,7 @@ from ...model._motion import require_within
 from ...processing.interference import received_power_dbm, separation_m
 from ...processing.interference._doubts import doubts
 from ...processing.interference._fit import FEWEST_DISTANCES
-from .._connection import Instruments, connect
+from .._instruments._connection import Instruments, connect
 from .._job import Job, load_job, stored_job
 from .._kinds import SETUP, Kind
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored

@@ -11,10 +11,10 @@ from ...model import Ground, InputError, SpectrumSweep, parse_quantity
 from ...processing.interference import Link, Vehicle
 from ...processing.interference._link import Polarisation
 from ...processing.interference._pattern import FACING_DEG
-from .._analyzers import AnalyzerSection, GeneratorSection
+from .._instruments._analyzers import AnalyzerSection, GeneratorSection
+from .._instruments._positioners import PositionerSection
+from .._instruments._station_base import SimulationBase, StationBase
 from .._job import ProcedureBase
-from .._positioners import PositionerSection
-from .._station_base import SimulationBase, StationBase
 from .._toml import Angle, Coordinate, Decibels, Duration, Frequency, Length, Level, Power, Section
 from ._patterns import read_elevation_pattern
 

@@ -9,8 +9,8 @@ from ...model import Ground, InputError, Tone
 from ...processing.interference import Link, Vehicle
 from ...simulators import Noise, ScpiGeneratorSimulator, Simulator, World
 from ...simulators._vehicle_site import ParkedVehicle, VehicleSite
-from .._analyzers import ANALYZER_SIMULATORS
-from .._positioner_simulators import positioner_simulator
+from .._instruments._analyzers import ANALYZER_SIMULATORS
+from .._instruments._positioner_simulators import positioner_simulator
 from ._settings import AXIS, BodySection, InterferenceStation
 
 # What a station has when no procedure says otherwise: the paper's van.

@@ -12,7 +12,7 @@ from ...acquisition._stepping import add_results
 from ...formats import write_touchstone
 from ...model._errors import warn
 from ...processing.calibration._checks import BARE
-from .._connection import Instruments, connect
+from .._instruments._connection import Instruments, connect
 from .._job import load_job, stored_job
 from .._kinds import Kind
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored

@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ...model import InputError
+from .._instruments._station_base import SimulationBase, StationBase
+from .._instruments._switch_table import SwitchSection
+from .._instruments._vnas import VnaSection
 from .._job import Job, ProcedureBase
-from .._station_base import SimulationBase, StationBase
 from .._sweeps import VnaSweepSection
-from .._switch_table import SwitchSection
 from .._toml import Duration, Level, Section
-from .._vnas import VnaSection
 from ._device_section import DeviceSection
 from ._kit import LineSection
 

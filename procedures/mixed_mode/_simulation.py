@@ -16,9 +16,9 @@ from ...simulators import Simulator, World, _vna_devices
 from ...simulators._connectors import Connections, Connectors
 from ...simulators._front_end import FrontEnd
 from ...simulators._vna_devices import Circuit
-from .._serving import Simulators
-from .._switches import switch_relays, switch_simulators
-from .._vnas import VNA_SIMULATORS
+from .._instruments._serving import Simulators
+from .._instruments._switches import switch_relays, switch_simulators
+from .._instruments._vnas import VNA_SIMULATORS
 from ._kit import Kit, data_at, read_data
 from ._record import Record
 from ._settings import Mistake, VnaStation

@@ -14,7 +14,7 @@ from ...model._errors import warn
 from ...model._files import is_hdf5, require_writable
 from ...model._grid import unit_vectors
 from ...processing.planar import PlanarPattern, ValidRegion
-from .._pattern_files import require_components, require_no_input, require_output, write_fields
+from .._patterns._files import require_components, require_no_input, require_output, write_fields
 from ._cone import valid_grid, warn_if_beam_is_outside
 from ._loading import load_planar, read_listing
 from ._measurement import PlanarMeasurement

@@ -13,7 +13,7 @@ from ...model._arrays import ComplexArray, RealArray
 from ...processing.planar import PlanarSettings
 from .._drift import run_drift
 from .._kinds import SETUP, kind_name
-from .._record import frequencies_of
+from .._spherical._record import frequencies_of
 from ._schema import POLARISATIONS
 
 _ARRAYS = ("probe", "channel_ratio")

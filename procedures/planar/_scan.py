@@ -13,15 +13,15 @@ from ...model import InputError, LimitError
 from ...model._errors import warn
 from ...processing.planar import ValidRegion
 from ...processing.planar._doubts import setup_doubts
-from .._connection import connect
-from .._forecast import scan_duration_s
+from .._instruments._connection import connect
+from .._instruments._serving import Simulators
 from .._job import load_job, stored_job
 from .._kinds import Kind
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
-from .._pattern_antenna import Arrays, antenna_inputs, require_band
-from .._probe import station_probe
-from .._serving import Simulators
+from .._patterns._antenna import Arrays, antenna_inputs, require_band
+from .._patterns._probe import station_probe
 from .._sitting import Request, Sitting, finish_run, sitting
+from .._spherical._forecast import scan_duration_s
 from ._balance import channel_ratio
 from ._distance import at_distance
 from ._files import write_back_projection, write_planar_far_field

@@ -8,11 +8,11 @@ import numpy as np
 from ...model import InputError
 from ...simulators import DipoleAntenna, Feed, Simulator, World, end_fire_probe
 from ...simulators._planar_scene import PlanarScene, panel_array
-from .._pattern_antenna import Arrays, named_antenna
-from .._positioner_simulators import positioner_simulator
-from .._serving import Simulators
-from .._switches import switch_relays, switch_simulators
-from .._vnas import VNA_SIMULATORS
+from .._instruments._positioner_simulators import positioner_simulator
+from .._instruments._serving import Simulators
+from .._instruments._switches import switch_relays, switch_simulators
+from .._instruments._vnas import VNA_SIMULATORS
+from .._patterns._antenna import Arrays, named_antenna
 from ._schema import POLARISATIONS, PlanarSimulation, PlanarStation
 
 _CHANNEL_DELAY_SPREAD_S = 1e-9

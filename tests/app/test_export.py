@@ -44,7 +44,7 @@ def test_measured_cuts_are_drawn_at_their_level(tmp_path, monkeypatch):
     station, procedure, *_ = write_template("cuts", tmp_path)
     edit(station, noise="false", speedup=100000, radius='"40 m"', antenna=None)
     edit(station, dipoles="[{position = [0, 0, 0], moment = [1, 0, 0]}]", antenna_circuit=CIRCUIT)
-    edit(procedure, points=2, step=30, report="false")
+    edit(procedure, points=2, step=30, antenna_size=0.02, report="false")
     run_procedure(procedure, "run.h5")
     export_pattern("run.h5", "cuts.csv")
     assert peak_of("cuts.csv", "realised-gain") == pytest.approx(0.75, rel=5e-3)

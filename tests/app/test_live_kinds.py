@@ -100,7 +100,8 @@ def test_cuts_are_named_and_in_realised_gain(tmp_path):
     # Two thirds of what is accepted is radiated, and a quarter is reflected.
     edit(station, antenna_circuit="{radiation_ohm = 100, loss_ohm = 50}")
     edit(procedure, points=2, step=30, phi="[60]", theta="[30]", report="false")
-    path = run_procedure(procedure, tmp_path / "run.h5").run.path
+    with pytest.warns(UserWarning, match="can miss the lobes"):
+        path = run_procedure(procedure, tmp_path / "run.h5").run.path
     view = plotted(ScanViews(path), "map", frequency=1)
     shown = lines_of(view)
     assert list(shown) == ["φ=60°, Eθ", "φ=60°, Eφ", "θ=30°, Eθ", "θ=30°, Eφ"]

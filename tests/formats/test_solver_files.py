@@ -13,7 +13,7 @@ from rangekit.formats import read_near_field, read_pattern, write_field_csv
 from rangekit.model import Dipoles, InputError, RangekitWarning, SphericalGrid
 from rangekit.model._grid import unit_vectors
 from rangekit.procedures import compare, convert, file_figures, load_measurement
-from rangekit.procedures._probe import resolve_probe
+from rangekit.procedures._patterns._probe import resolve_probe
 from support import SAMPLES, cloud, examples, needs_samples, up_to, worst_error_db
 
 ANTENNA = cloud([1e9, 1.5e9], 0.05)

@@ -13,11 +13,11 @@ from rangekit.model import InputError, InstrumentError, LimitError, MotionError
 from rangekit.procedures import (
     _batch,
     _batch_plan,
-    _scan,
     run_procedure,
     run_procedures,
     write_template,
 )
+from rangekit.procedures._spherical import _scan
 from ranges import SteadyRange, add, edit, quick_range, replace
 from support import DATA, examples
 

@@ -14,13 +14,12 @@ from distributed import Client, LocalCluster
 from rangekit.formats import read_pattern, write_field_csv
 from rangekit.model import InputError, RangekitError
 from rangekit.procedures import (
-    _cluster,
-    _measurement,
     findings,
     load_measurement,
     run_procedure,
     write_far_field,
 )
+from rangekit.procedures._spherical import _cluster, _measurement
 from rangekit.processing import Echoes, enl_db
 from ranges import add, edit, quick_range
 from support import DATA, cloud, refusing_port, up_to, with_noise

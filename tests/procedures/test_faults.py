@@ -6,13 +6,12 @@ import pytest
 from rangekit.acquisition import Run, ScanControl, ScanStoppedError
 from rangekit.model import InstrumentTimeoutError, MotionError, RangekitWarning
 from rangekit.procedures import (
-    _local_link,
-    _serving,
     load_measurement,
     resume_procedure,
     run_drift,
     run_procedure,
 )
+from rangekit.procedures._instruments import _local_link, _serving
 from rangekit.simulators import Faults, KeysightPnaSimulator, World
 from ranges import add, edit, error_db, faulty, quick_range, replace, small_range
 

@@ -10,13 +10,12 @@ from rangekit.app import main
 from rangekit.formats import read_pattern, write_field_csv
 from rangekit.model import InputError, SphericalGrid
 from rangekit.procedures import (
-    _kept,
-    _measurement,
     load_measurement,
     run_procedure,
     write_azimuth_cut,
     write_far_field,
 )
+from rangekit.procedures._spherical import _kept, _measurement
 from rangekit.processing import expand
 from ranges import edit, quick_range
 from support import DATA, cloud

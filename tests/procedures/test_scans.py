@@ -9,14 +9,14 @@ from rangekit.drivers.vna import KeysightPna
 from rangekit.formats import read_field_csv, write_field_csv
 from rangekit.model import Dipoles, InputError, LimitError, RangekitWarning, SphericalGrid
 from rangekit.procedures import (
-    _scan,
     channel_calibration,
     check_procedure,
     exact_far_field,
     load_measurement,
     run_procedure,
 )
-from rangekit.procedures._assembly import Placement
+from rangekit.procedures._spherical import _scan
+from rangekit.procedures._spherical._assembly import Placement
 from rangekit.processing import enl_db, far_field, pattern_figures
 from rangekit.simulators import end_fire_probe
 from ranges import FakeRange, at_addresses, edit, error_db, replace, small_range

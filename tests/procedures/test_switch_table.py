@@ -8,7 +8,7 @@ import pytest
 
 from direct import Direct
 from rangekit.model import InputError, InstrumentError
-from rangekit.procedures._switches import (
+from rangekit.procedures._instruments._switches import (
     SWITCH_SIMULATORS,
     SwitchSection,
     switch_driver,

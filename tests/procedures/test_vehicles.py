@@ -10,7 +10,6 @@ from rangekit.app import write_report
 from rangekit.formats import read_field_csv, write_field_csv
 from rangekit.model import Ground, InputError, RangekitWarning, SphericalGrid
 from rangekit.procedures import (
-    _simulation,
     check_procedure,
     exact_far_field,
     findings,
@@ -19,6 +18,7 @@ from rangekit.procedures import (
     run_procedure,
     write_template,
 )
+from rangekit.procedures._spherical import _simulation
 from rangekit.processing import azimuth_cut_enl_db, enl_db
 from rangekit.simulators._antennas import ANTENNAS
 from ranges import edit, replace, small_range

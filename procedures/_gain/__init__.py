@@ -1,0 +1,1 @@
+"""Absolute gain, from a reference antenna or a through-connection."""

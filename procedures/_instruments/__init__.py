@@ -1,0 +1,1 @@
+"""A station's instruments: their tables, drivers, simulators and connections."""

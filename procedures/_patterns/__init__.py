@@ -1,0 +1,1 @@
+"""Pattern files: opening, converting and comparing them, and using them as probes."""

@@ -1,0 +1,103 @@
+"""A probe as users name it: "ideal", a waveguide, or a pattern file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...formats._pattern import with_phase
+from ...model import InputError, SphericalGrid, SphericalWaves, parse_quantity, wavenumber
+from ...model._arrays import RealArray
+from ...model._errors import warn
+from ...processing import expand_far_field, pattern_probe, waveguide_probe
+from ...processing._caps import is_cap
+from ...processing._diagnosis import diagnose_far_field
+from ...processing._probes import with_full_rings
+from ...processing._settings import orders_for_six_digits
+from ...simulators import end_fire_probe
+from .._instruments._link import SIMULATED
+from ._caps import fitted_waves
+from ._sources import load_pattern, require_no_missing_ring
+
+_INCH_M = 0.0254
+_NARROWEST_CONE_DEG = 59.0
+# Inner width and height of the EIA sizes, in inches. Most are twice as wide as high.
+_WAVEGUIDES = {
+    size: (size / 100, size / 200)
+    for size in (2300, 2100, 1800, 1500, 1150, 975, 770, 650, 510, 430, 340, 229, 159, 75, 51, 34)
+} | {
+    284: (2.84, 1.34),
+    187: (1.872, 0.872),
+    137: (1.372, 0.622),
+    112: (1.122, 0.497),
+    90: (0.9, 0.4),
+    62: (0.622, 0.311),
+    42: (0.42, 0.17),
+    28: (0.28, 0.14),
+    22: (0.224, 0.112),
+    19: (0.188, 0.094),
+    15: (0.148, 0.074),
+    12: (0.122, 0.061),
+    10: (0.1, 0.05),
+    8: (0.08, 0.04),
+    6: (0.065, 0.0325),
+    5: (0.051, 0.0255),
+    4: (0.043, 0.0215),
+    3: (0.034, 0.017),
+}
+
+
+def resolve_probe(name: str, frequency_hz: RealArray, folder: Path) -> SphericalWaves | None:
+    """None is the ideal probe. A file is sought in `folder`."""
+    if name.lower() == "ideal":
+        return None
+    if match := re.fullmatch(r"WR-?(\d+)", name, re.IGNORECASE):
+        if int(match[1]) not in _WAVEGUIDES:
+            raise InputError(
+                f"{name} is not a known size. Give its inner sides: waveguide:22.86mm,10.16mm"
+            )
+        width_m, height_m = (_INCH_M * side for side in _WAVEGUIDES[int(match[1])])
+    elif match := re.fullmatch(r"waveguide:([^,]+),([^,]+)", name):
+        width_m, height_m = (parse_quantity(side, "length") for side in match.groups())
+    elif (folder / name).exists():
+        return pattern_probe(_file_probe(folder / name), frequency_hz)
+    else:
+        raise InputError(
+            f"The probe's pattern file {folder / name} does not exist. Name a file, or write "
+            "ideal, a size such as WR-90, or inner sides as in waveguide:22.86mm,10.16mm"
+        )
+    return waveguide_probe(frequency_hz, width_m=width_m, height_m=height_m)
+
+
+def _file_probe(path: Path) -> SphericalWaves:
+    pattern = with_phase(path, load_pattern(path)).values
+    if isinstance(pattern, SphericalWaves):
+        return pattern
+    require_no_missing_ring(path, pattern)
+    pattern = with_full_rings(pattern)
+    if is_cap(pattern, least_cuts=4) and pattern.grid.theta_deg[-1] >= _NARROWEST_CONE_DEG:
+        return fitted_waves(path, pattern)
+    waves = expand_far_field(pattern)
+    # A first-order probe needs few cuts, so only the step in θ can be too coarse.
+    margin = waves.max_n - waves.max_m
+    padded = np.pad(waves.coefficients, ((0, 0), (0, 0), (margin, margin), (0, 0)))
+    for message in diagnose_far_field(SphericalWaves(waves.frequency_hz, padded)):
+        warn(f"{path}: {message}")
+    return waves
+
+
+def simulated_probe(length_m: float, frequency_hz: RealArray) -> SphericalWaves:
+    """The simulated probe, known only through its far field, as a real one would be."""
+    orders = orders_for_six_digits(wavenumber(frequency_hz) * length_m / 2).max()
+    grid = SphericalGrid(np.linspace(0, 180, 2 * orders + 1), np.arange(8) * 45.0)
+    pattern = end_fire_probe(length_m).as_probe(frequency_hz).far_field(grid)
+    return pattern_probe(expand_far_field(pattern).truncated(2 * orders, 1), frequency_hz)
+
+
+def station_probe(
+    pattern: str, simulated_length_m: float, frequency_hz: RealArray, folder: Path
+) -> SphericalWaves | None:
+    """The probe that a station file in `folder` names."""
+    if pattern == SIMULATED:
+        return simulated_probe(simulated_length_m, frequency_hz)
+    return resolve_probe(pattern, frequency_hz, folder)

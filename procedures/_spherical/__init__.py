@@ -1,0 +1,1 @@
+"""Spherical scans, probe calibrations and far-field cuts."""
