@@ -50,8 +50,8 @@ def mixed_mode(
         _Texts,
         _repeated(
             "PORTS=FILE[:PATHS]",
-            "De-embed 1=cable.s2p, whose port 1 faces the analyser, or 1,3=probe.s4p:1-2,3-4, "
-            "whose paths each run from the analyser to the device.",
+            "De-embed 1=cable.s2p, whose port 1 faces the VNA, or 1,3=probe.s4p:1-2,3-4, "
+            "whose paths each run from the VNA to the device.",
         ),
     ] = None,
     upper: Annotated[

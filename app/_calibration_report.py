@@ -75,7 +75,7 @@ def _verification(page: Page, index: int, known: KnownDevice, result: Verificati
 def _error_terms(page: Page, terms: ErrorTerms) -> None:
     page.heading("Error terms")
     page.paragraph(
-        "Those of the analyser and its cables, before correction. Directivity and isolation are "
+        "Those of the VNA and its cables, before correction. Directivity and isolation are "
         "relative to the tracking. A notch, or one port unlike the others, points to a bad cable."
     )
     at = range(len(terms.ports))

@@ -1,7 +1,6 @@
 """What the terminal says of how far a run got."""
 
-from typing import Any
-
+from ..acquisition import Run, StepRun
 from ..model._units import format_duration, format_frequency
 from ._console import print_rows
 
@@ -15,13 +14,13 @@ def _sweep_in_words(frequency_hz: list[float]) -> str:
     return f"{len(frequency_hz):,}, {' to '.join(ends)}"
 
 
-def print_info(info: dict[str, Any]) -> None:
-    """`info` is a run's."""
+def print_info(run: Run | StepRun) -> None:
+    info, unit = run.info(), "points" if isinstance(run, Run) else "steps"
     damaged = f", {info['points_damaged']:,} damaged" * bool(info["points_damaged"])
     print_rows(
         {
             "status": info["status"],
-            "points": f"{info['points_done']:,} of {info['points_total']:,}{damaged}",
+            unit: f"{info['points_done']:,} of {info['points_total']:,}{damaged}",
             "frequencies": _sweep_in_words(info["frequency_hz"]),
             "started": info["created_utc"],
             "duration": format_duration(info["duration_s"]),

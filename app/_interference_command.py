@@ -41,7 +41,7 @@ def interference(
     polarisation: Annotated[
         Literal["vertical", "horizontal"] | None, Option(help="Default: vertical.")
     ] = None,
-    tx_pattern: Annotated[_File, _text("FILE", "A free-space far field: .csv, .cut, .sph.")] = None,
+    tx_pattern: Annotated[_File, _text("FILE", "A free-space far field, in any format.")] = None,
     rx_pattern: Annotated[_File, _text("FILE", "The same for the victim.")] = None,
     tx_facing: Annotated[
         _Text, _text("THETA,PHI", "The pattern's direction to the other vehicle. Default: 90,0.")

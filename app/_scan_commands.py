@@ -176,7 +176,11 @@ def info(
     from ..acquisition import open_run
     from ._info_text import print_info
 
-    (print_json if as_json else print_info)(open_run(run_file).info())
+    run = open_run(run_file)
+    if as_json:
+        print_json(run.info())
+    else:
+        print_info(run)
 
 
 def report(run_file: _RunFile, out: Annotated[Path, Option(metavar="REPORT.html")]) -> None:

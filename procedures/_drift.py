@@ -50,7 +50,7 @@ def run_drift(run: Run) -> Drift | None:
 
 def drift_in_words(drift: Drift) -> str:
     level, phase = (np.abs(part).max() for part in (drift.level_db, drift.phase_deg))
-    return f"up to {level:.2f} dB and {phase:.1f}°, an error of {drift.error_db:.0f} dB"
+    return f"up to {level:.2f} dB and {phase:.1f}°, an RMS error of {drift.error_db:.0f} dB"
 
 
 def drift_doubts(run: Run, *, corrected: bool) -> tuple[str, ...]:

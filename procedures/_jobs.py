@@ -7,6 +7,7 @@ from pathlib import Path
 from ..acquisition import Consumer, Operator, ScanControl, open_run
 from ..acquisition._run_marks import require_no_writer
 from ..model import InputError
+from ..model._errors import warn
 from ..model._files import is_hdf5, require_writable
 from ..processing._results import Progress
 from ..simulators import World
@@ -17,6 +18,8 @@ from ._kinds import kind_of_procedure, kind_of_run, kind_of_station
 from ._outcome import Forecast, Outcome
 from ._sitting import Request
 from ._toml import load_toml
+
+_RESULT_SUFFIXES = (".csv", ".cut", ".sph", ".ffs", ".ffe", ".s2p", ".s4p", ".ts", ".html")
 
 
 def check_procedure(
@@ -150,3 +153,5 @@ def _require_new(out: Path) -> None:
             if is_hdf5(out) and (run := open_run(out)).status == "incomplete" and not run.is_replay:
                 error.add_note("Or finish that run, with `rangekit resume`.")
         raise
+    if out.suffix.lower() in _RESULT_SUFFIXES:
+        warn(f"{out} will be an HDF5 run, whatever its name. Results are written beside it.")

@@ -53,7 +53,10 @@ def load_pattern(
             raise InputError(f"{path} states its frequencies, and has no requests. Leave them out.")
         return planar_pattern(path)
     if is_hdf5(path):
-        raise InputError(f"{path} is a run. Get its far field with `rangekit transform` first.")
+        raise InputError(
+            f"{path} is a run. Get its far field with `rangekit transform` first, or its figures "
+            "with `rangekit gain`."
+        )
     pattern = open_pattern(path, frequency_hz, request)
     if pattern.radius_m is not None:
         near = f"{path} holds a near field at a radius of {pattern.radius_m:g} m."

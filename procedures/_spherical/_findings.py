@@ -149,7 +149,8 @@ def locate_sources(measurement: Measurement, frequency_hz: float | None = None) 
     if region.level_db > _FAINTEST_TRUSTED_DB:
         warn(
             f"The scan is too noisy to show sources below {region.level_db:.0f} dB of the power, "
-            "so the sphere may be too small. Allow a margin, or scan with less noise."
+            "so the sphere may be too small. Allow a margin, or scan with less noise. Echoes and "
+            "uncalibrated channels count as noise."
         )
     is_truncated = expansion.scanned_theta_deg != (0, 180)
     if is_truncated and region.radius_m > _HARDLY_SMALLER * settings.min_sphere_m:

@@ -33,7 +33,7 @@ def summary_rows(result: "DeviceResult") -> dict[str, str]:
         rows[f"Port {line.port} extended"] = f"{line.delay_s * 1e12:g} ps, {line.loss_db:g} dB{at}"
     for number, fixture in enumerate(setup.fixtures, 1):
         paths = (
-            f"port {port} (its {outer} to the analyser, {inner} to the device)"
+            f"port {port} (its {outer} to the VNA, {inner} to the device)"
             for port, (outer, inner) in zip(fixture.ports, fixture.through, strict=True)
         )
         name = fixture.network.name or "A network"

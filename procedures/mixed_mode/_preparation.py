@@ -59,7 +59,7 @@ def _sweep_like(stored: Sweep, section: VnaSweepSection | None) -> Sweep:
 
 
 def _by_rows(device: DeviceSection, ports: list[int]) -> DeviceSection:
-    """The file names the analyser's ports, while a network numbers its own from 1."""
+    """The file names the VNA's ports, while a network numbers its own from 1."""
 
     def rows(named: list[int]) -> list[int]:
         if extra := set(named) - set(ports):

@@ -87,7 +87,7 @@ def _doubts(run: StepRun, record: Record) -> Iterator[str]:
             yield f'The step "{reading.step}" was accepted against advice. {reading.problem}'
     if counted and (span_s := counted[-1].time_s - counted[0].time_s) > _LONGEST_SITTING_S:
         yield (
-            f"The steps were measured over {span_s / 3600:.0f} hours, in which the analyser and "
+            f"The steps were measured over {span_s / 3600:.0f} hours, in which the VNA and "
             "its cables may have drifted. Unless a later verification passed, calibrate again."
         )
 

@@ -88,7 +88,7 @@ def renumbering(record: Record) -> str | None:
     rows = list(range(1, len(record.ports) + 1))
     if record.ports == rows:
         return None
-    return f"the device's results have the analyser's {listed(record.ports)} as {listed(rows)}"
+    return f"the device's results have the VNA's {listed(record.ports)} as {listed(rows)}"
 
 
 def _check(path: Path, folder: Path, own: Mapping[str, object]) -> Forecast:

@@ -13,7 +13,7 @@ from ...model._arrays import ComplexArray
 def matrix_sweeps(sweep: Sweep, ports: Sequence[int], *, as_ratios: bool) -> list[Sweep]:
     """The sweeps whose parameters, in turn, give the matrix column by column.
 
-    SOLR takes ratios of receivers: an analyser may take the switch terms out of its uncorrected
+    SOLR takes ratios of receivers: a VNA may take the switch terms out of its uncorrected
     S-parameters by itself, and they must not be taken out twice.
     """
     if not as_ratios:
@@ -26,7 +26,7 @@ def switch_term_sweep(sweep: Sweep, first: int, far: int) -> Sweep:
 
 
 def _of_ratios(sweep: Sweep, parameters: list[str]) -> Sweep:
-    # Not every analyser can average a ratio, so `read_sweep` does.
+    # Not every VNA can average a ratio, so `read_sweep` does.
     return replace(sweep, parameters=tuple(parameters), averages=1)
 
 

@@ -192,7 +192,7 @@ def _beyond(
 
 
 def known_thru_fault(pair: Pair, tolerance: float | None) -> Fault | None:
-    """Twelve terms are one more than a real analyser has, and a wrong thru shows in that one."""
+    """Twelve terms are one more than a real VNA has, and a wrong thru shows in that one."""
     terms = pair.terms
     residual = terms.tracking[:, 0, 1] * terms.tracking[:, 1, 0] / idle_tracking(terms).prod(axis=1)
     allowed = tolerance or np.interp(terms.frequency_hz, _KNOWN_THRU_HZ, _KNOWN_THRU_TOLERANCE)

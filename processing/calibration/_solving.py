@@ -45,7 +45,7 @@ class Standards:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RawStandards:
-    """What the analyser read, shaped as in `Standards`.
+    """What the VNA read, shaped as in `Standards`.
 
     switch_terms: SOLR needs, for each thru, a/b at its idle port: the first's, then the far one's.
     isolation: (frequency, port, port), with a load on every port.

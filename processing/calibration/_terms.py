@@ -27,7 +27,7 @@ _FORWARD_TURN = 0.1
 class ErrorTerms:
     """`directivity` and the matches are (frequency, port); the others (frequency, to, from).
 
-    `tracking` has reflection tracking on its diagonal. `ports` are the analyser's, from 1.
+    `tracking` has reflection tracking on its diagonal. `ports` are the VNA's, from 1.
     """
 
     frequency_hz: RealArray

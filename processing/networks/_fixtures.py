@@ -1,4 +1,4 @@
-"""Moving the reference planes from the analyser's ports to the device's."""
+"""Moving the reference planes from the VNA's ports to the device's."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Fixture:
     """A 2-port on one of the measurement's `ports`, or a coupled 4-port on two.
 
     `through` gives, for each of `ports`, the fixture's own ports on that line: first the one
-    toward the analyser, then the one toward the device. For a 2-port it defaults to (1, 2).
+    toward the VNA, then the one toward the device. For a 2-port it defaults to (1, 2).
     """
 
     network: Network
@@ -51,7 +51,7 @@ class Fixture:
         named = sorted(port for path in through for port in path)
         if named != list(range(1, count + 1)) or any(len(path) != 2 for path in through):
             raise InputError(
-                f"{self.title} needs its through paths, each from the analyser's side to the "
+                f"{self.title} needs its through paths, each from the VNA's side to the "
                 "device's and using every port once, such as 1-2,3-4 or 1-3,2-4."
             )
         object.__setattr__(self, "ports", tuple(self.ports))
@@ -111,9 +111,9 @@ def extend_ports(network: Network, extensions: Sequence[PortExtension]) -> Netwo
 
 
 def deembed(network: Network, fixtures: Sequence[Fixture]) -> Network:
-    """The single-ended network without the fixtures, listed from the analyser inward.
+    """The single-ended network without the fixtures, listed from the VNA inward.
 
-    With the fixture's blocks A (analyser side) and D (device side), the measurement is
+    With the fixture's blocks A (VNA side) and D (device side), the measurement is
     M = F_AA + F_AD S (1 − F_DD S)⁻¹ F_DA. It is solved for S with no transfer matrix of the
     device, so a device that passes nothing is recovered too.
     """
@@ -163,7 +163,7 @@ def _require_single_ended(network: Network) -> None:
 
 
 def _blocks(fixture: Fixture, frequency_hz: RealArray, line_ohm: RealArray) -> ComplexArray:
-    """(side out, side in, frequency, line, line), with the analyser's side first."""
+    """(side out, side in, frequency, line, line), with the VNA's side first."""
     order, lines = np.subtract(fixture.through, 1).T.ravel(), len(line_ohm)
     reference_ohm = np.empty(2 * lines)
     reference_ohm[order] = np.tile(line_ohm, 2)

@@ -222,3 +222,9 @@ def test_a_user_s_own_instruments(tmp_path):
 def test_a_run_of_format_version_1_still_gives_its_far_field():
     assert Run(DATA / "run-v1.h5").format_version == 1
     assert error_db(DATA / "run-v1-station.toml", load_measurement(DATA / "run-v1.h5")) < -80
+
+
+def test_a_run_named_like_a_result_is_warned_of(tmp_path):
+    calibration = small_range(tmp_path, "spherical")[2]
+    with pytest.warns(RangekitWarning, match="will be an HDF5 run"):
+        assert run_procedure(calibration, tmp_path / "far.csv").run.is_complete
