@@ -68,7 +68,7 @@ def mixed_mode(
     report: Annotated[Path | None, Option(metavar="REPORT.html", help="Write a report.")] = None,
 ) -> None:
     """Convert S-parameters to mixed mode. Exits with 3 if a limit fails."""
-    from ..formats._table import write_table
+    from ..formats._table_writer import write_table
     from ..model._modes import is_mixed, mode_ports
     from ..procedures.mixed_mode import DeviceSetup
     from ..procedures.mixed_mode._device import (

@@ -114,7 +114,7 @@ def field(
     ] = None,
 ) -> None:
     """Turn a spectrum analyzer's readings into field strength, and the margin to a limit."""
-    from ..formats._table import write_table
+    from ..formats._table_writer import write_table
     from ..procedures.emissions import field_strength
     from ..procedures.emissions._results import worst_level
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..model._modes import mode_ports, parameter_name
-from ._table import write_table
+from ._table_writer import write_table
 
 if TYPE_CHECKING:
     from skrf import Network

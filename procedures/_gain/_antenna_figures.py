@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats._table import write_table
+from ...formats._table_writer import write_table
 from ...model import wavenumber
 from ...model._arrays import RealArray
 from ...model._errors import warn

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...acquisition import Run, ScanPlan
-from ...formats._table import write_table
+from ...formats._table_writer import write_table
 from ...model import SPEED_OF_LIGHT_M_S, InputError, wavenumber
 from ...model._arrays import ComplexArray, RealArray
 from ...model._errors import warn

@@ -69,7 +69,7 @@ def write_magnetic_scan(path: Path | str, scan: MagneticScan | MagnitudeMap) -> 
             columns |= {f"{name}_re": field.real, f"{name}_im": field.imag}
         else:
             columns[f"{name}_dbua_m"] = np.where(field > 0, micro_db(field).round(3), np.nan)
-    # There may be millions of cells, all numbers, and `write_table` would take a minute over them.
+    # There may be millions of cells, so they get fewer digits than `write_table` gives.
     row = ",".join(["%.12g", *["%.7g"] * (len(columns) - 1)]) + "\n"
     with writing(Path(path)) as file:
         file.write(",".join(columns) + "\n")

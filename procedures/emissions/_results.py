@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formats._table import write_table
+from ...formats._table_writer import write_table
 from ...model._arrays import BoolArray, RealArray
 from ...model._units import at_frequencies, format_frequency
 from ...processing.emissions import Factors, MagneticScan, Prediction, TransferFunctions

@@ -5,7 +5,7 @@ from typing import TextIO
 
 import numpy as np
 
-from ...formats._table import write_table
+from ...formats._table_writer import write_table
 from ...formats._text import writing
 from ...model import InputError
 from ...model._arrays import RealArray

@@ -1,6 +1,6 @@
 import numpy as np
 
-from rangekit.formats._table import write_table
+from rangekit.formats._table_writer import write_table
 
 
 def test_arrays_of_numbers_are_written_as_lists_of_them_are(tmp_path):

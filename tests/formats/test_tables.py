@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from rangekit.formats import read_frequency_table
-from rangekit.formats._table import read_table, write_table
+from rangekit.formats._table import read_table
+from rangekit.formats._table_writer import write_table
 from rangekit.model import FrequencyTable, InputError
 from support import SAMPLES, needs_samples
 
