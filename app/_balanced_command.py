@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from ..model import InputError
 from ..model._errors import warn
-from ..model._files import require_writable
+from ..model._files import is_csv, require_outputs
 from ._console import FAILED_A_TEST, optional_quantity, print_rows, quantity, tell
 
 if TYPE_CHECKING:
@@ -73,7 +73,6 @@ def mixed_mode(
     from ..procedures.mixed_mode import DeviceSetup
     from ..procedures.mixed_mode._device import (
         analyse_device,
-        is_csv,
         require_result_path,
         write_device_result,
     )
@@ -104,7 +103,7 @@ def mixed_mode(
         from ._page import require_page
 
         require_page(report)
-    _require_distinct([path for path in (out, figures, report) if path], inputs)
+    require_outputs([out, figures, report], *inputs)
     result = analyse_device(network, setup)
     result = replace(result, warnings=(*(str(one.message) for one in reading), *result.warnings))
     for message in result.warnings:
@@ -139,15 +138,6 @@ def _read(source: Path) -> "Network":
     if results.is_verified is False:
         warn(f"The calibration in {source} failed its verification. Do not trust these results.")
     return results.corrected
-
-
-def _require_distinct(outputs: list[Path], inputs: list[Path]) -> None:
-    for index, path in enumerate(outputs):
-        require_writable(path, replace=True)
-        if path.exists() and any(path.samefile(other) for other in inputs):
-            raise InputError(f"{path} is an input, and is never overwritten. Choose another name.")
-        if path.resolve() in [other.resolve() for other in outputs[:index]]:
-            raise InputError(f"{path} is named for two outputs. Give each its own name.")
 
 
 def _ports(flag: str, text: str, example: str, count: int | None = None) -> tuple[int, ...]:

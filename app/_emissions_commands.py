@@ -5,8 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from ..model import InputError
-from ..model._files import require_writable
+from ..model._files import require_outputs
 from ._console import guarded, print_rows
 
 emissions = Typer(
@@ -19,12 +18,6 @@ _Loss = Annotated[str | None, Option(metavar="CSV", help='A table, or one figure
 _Limit = Annotated[Path | None, Option(metavar="CSV", help="Your limit line, in dBµV/m.")]
 _Conjugate = Annotated[bool, Option("--conjugate", help="The readings are for exp(-iwt).")]
 _Out = Annotated[Path, Option(metavar="OUT.csv")]
-
-
-def _require_apart(out: Path, *inputs: Path | str | None) -> None:
-    require_writable(out, replace=True)
-    if any(one and out.exists() and Path(one).exists() and out.samefile(one) for one in inputs):
-        raise InputError(f"{out} is also an input. Choose another name for the result.")
 
 
 @emissions.command()
@@ -54,13 +47,10 @@ def predict(
     from ._page import require_page
     from ._progress import SolverProgress
 
-    _require_apart(
-        out, scan, model, transfer, antenna_factor, cable_loss, preamplifier_gain, limit, direct
-    )
+    tables = (antenna_factor, cable_loss, preamplifier_gain, limit)
+    require_outputs([out, report], scan, model, transfer, direct, *tables)
     if report:
         require_page(report)
-        if report.resolve() == out.resolve():
-            raise InputError(f"--out and --report are both {out}. Give each its own name.")
     with SolverProgress() as progress:
         result = predict_emissions(
             scan,
@@ -118,7 +108,7 @@ def field(
     from ..procedures.emissions import field_strength
     from ..procedures.emissions._results import worst_level
 
-    _require_apart(out, readings, antenna_factor, cable_loss, preamplifier_gain, limit)
+    require_outputs([out], readings, antenna_factor, cable_loss, preamplifier_gain, limit)
     columns = field_strength(
         readings,
         antenna_factor=antenna_factor,

@@ -17,11 +17,11 @@ from ..model import InputError, SphericalField, SphericalGrid, SphericalWaves
 from ..model._arrays import RealArray
 from ..model._errors import warn
 from ..model._fields import are_placeholders
-from ..model._files import is_hdf5, require_writable
+from ..model._files import is_csv, is_hdf5, require_no_input, require_writable
 from ..model._units import format_frequency
 from ..procedures import load_cuts, load_measurement, write_cuts
 from ..procedures._kinds import kind_name
-from ..procedures._patterns._files import require_no_input, warn_if_numbered
+from ..procedures._patterns._files import warn_if_numbered
 from ..procedures._patterns._levels import at_level, rows_at, samples_of
 from ..procedures._patterns._sources import is_planar, load_pattern
 from ..procedures._spherical._far_files import far_patterns, gain_powers_w
@@ -53,7 +53,7 @@ def export_pattern(
     The others are as in `convert`.
     """
     out = Path(out)
-    is_table = out.name.lower().endswith((".csv", ".csv.gz"))
+    is_table = is_csv(out)
     if not is_table and out.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"Cannot tell what to write to {out}. End its name in .csv, .png or .svg.")
     if (is_table and (plot or cuts)) or (plot == "map" and cuts):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from ..model import InputError
+from ..model._files import require_csv, require_outputs
 from ._console import optional_quantity, print_json, print_rows, quantities
 from ._pattern_commands import MIN_SPHERE, Json, Radius
 
@@ -185,15 +186,13 @@ def _require_outputs(
 ) -> None:
     """Before any is written, so that a mistake leaves none."""
     from ..procedures._patterns._files import require_output
-    from ..procedures._spherical._cuts import require_csv
     from ._page import require_page
 
-    if out and pattern and out.resolve() == pattern.resolve():
-        raise InputError(f"Both --out and --pattern are {out}. Give each a name of its own.")
+    require_outputs([out, pattern, report], *inputs)
     if out:
-        require_csv(out, *inputs)
+        require_csv(out)
     if pattern:
-        (require_csv if is_cuts else require_output)(pattern, *inputs)
+        (require_csv if is_cuts else require_output)(pattern)
     if report:
         require_page(report)
 

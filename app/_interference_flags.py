@@ -4,16 +4,14 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..model import Ground, InputError
 from ..model._arrays import RealArray
-from ..model._files import is_hdf5, require_writable
+from ..model._files import is_hdf5, require_outputs
 from ..model._units import Quantity
-from ..procedures._patterns._files import require_no_input
 from ..procedures.interference import Assessment, assess, read_elevation_pattern, read_readings
 from ..procedures.interference._results import Setup, open_interference_run
 from ..procedures.interference._settings import parse_gain
@@ -25,7 +23,7 @@ from ._console import optional_quantity, quantities, quantity
 
 _Flags = Mapping[str, Any]
 _MOST_DISTANCES = 20_000_000
-_OUTPUTS = ("--out", "--study-out", "--measured-out", "--report")
+_TABLES = ("--out", "--study-out", "--measured-out")
 
 
 def assess_flags(flags: _Flags) -> Assessment:
@@ -63,17 +61,11 @@ def assess_flags(flags: _Flags) -> Assessment:
 
 def _require_outputs(flags: _Flags) -> None:
     """Before any work, so that a mistake leaves no file."""
-    seen: dict[Path, str] = {}
-    for flag in _OUTPUTS:
-        if path := flags[flag]:
-            require_writable(path, replace=True)
-            require_no_input(
-                path, flags["--measured"], flags["--tx-pattern"], flags["--rx-pattern"]
-            )
-            if (other := seen.setdefault(path.resolve(), flag)) != flag:
-                raise InputError(f"{other} and {flag} name the same file. Give each its own.")
-            if flag != "--report" and path.suffix.lower() in (".h5", ".html", ".xlsx", ".toml"):
-                raise InputError(f"{flag} writes a table as text. End the name {path} in .csv.")
+    inputs = (flags[flag] for flag in ("--measured", "--tx-pattern", "--rx-pattern"))
+    require_outputs([flags[flag] for flag in (*_TABLES, "--report")], *inputs)
+    for flag in _TABLES:
+        if (path := flags[flag]) and path.suffix.lower() in (".h5", ".html", ".xlsx", ".toml"):
+            raise InputError(f"{flag} writes a table as text. End the name {path} in .csv.")
     for flag, needed in (
         ("--study-out", "--study"),
         ("--measured-out", "--measured"),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Option
 
 from ..model import InputError
+from ..model._files import require_no_input
 from ._console import optional_quantity, print_json, print_rows, quantities, quantity
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def _load(options: Mapping[str, Any]) -> "PlanarMeasurement":
 
 def transformed_as_planar(context: Context) -> bool:
     """Do `transform`'s work if its input is planar. Either way, refuse the other kind's options."""
-    from ..procedures._patterns._files import require_no_input, require_output
+    from ..procedures._patterns._files import require_output
     from ..procedures._patterns._sources import is_planar
 
     options = context.params

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Context, Option
 
 from ..model import InputError
-from ..model._files import require_writable
+from ..model._files import require_no_input, require_writable
 from ..model._units import format_frequency
 from ._console import optional_quantity, print_json, print_rows, quantities, quantity
 from ._pattern_commands import MIN_SPHERE, Components, Json, Radius
@@ -122,7 +122,7 @@ def transform(
     if transformed_as_planar(context):
         return
     from ..procedures import findings, load_measurement, write_azimuth_cut, write_far_field
-    from ..procedures._patterns._files import require_no_input, require_output
+    from ..procedures._patterns._files import require_output
     from ..procedures._spherical._far_files import cut_grid
     from ..procedures._spherical._loading import own_ground
     from ..procedures._spherical._treatment import echoes_from, ground_from

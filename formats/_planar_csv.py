@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..model import InputError, PlanarField
+from ..model._files import is_csv
 from ._planes import PlanarListing, even_places
 from ._table import read_table
 from ._text import writing
@@ -54,7 +55,7 @@ def read_planar_csv(path: Path) -> PlanarListing:
 
 def write_planar_csv(path: Path, sweep: Iterable[PlanarField], z_m: float | None) -> None:
     """Write the parts of a sweep one after another. Their levels are named as relative."""
-    if not path.name.lower().endswith((".csv", ".csv.gz")):
+    if not is_csv(path):
         raise InputError(f"A field on a plane is written as a table. End the name {path} in .csv.")
     z_name, z_cell = ("", "") if z_m is None else (",z_m", f",{z_m:.12g}")
     with writing(path) as file:

@@ -1,8 +1,8 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Writing a file so that it appears whole or not at all, and replaces nothing that matters."""
 
 import os
 import secrets
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,6 +19,11 @@ def is_hdf5(path: Path) -> bool:
         return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
 
 
+def is_csv(path: Path) -> bool:
+    """By its name."""
+    return path.name.lower().endswith((".csv", ".csv.gz"))
+
+
 def require_writable(path: Path, *, replace: bool) -> None:
     """Raise unless a file may be put at `path`. A run file is never replaced."""
     if not path.parent.is_dir():
@@ -27,6 +32,29 @@ def require_writable(path: Path, *, replace: bool) -> None:
         raise InputError(f"{path} is a folder. Give a file name.")
     if path.exists() and (not replace or is_hdf5(path)):
         raise InputError(f"{path} exists, and is never overwritten. Choose another name.")
+
+
+def require_no_input(out: Path, *sources: Path | str | None) -> None:
+    for source in sources:
+        if source and out.exists() and Path(source).exists() and out.samefile(source):
+            raise InputError(f"{out} is also an input, and is never overwritten. Choose another.")
+
+
+def require_outputs(outputs: Sequence[Path | None], *inputs: Path | str | None) -> None:
+    """Raise unless each can be written, and replaces neither an input nor another of them."""
+    seen: set[Path] = set()
+    for out in filter(None, outputs):
+        require_writable(out, replace=True)
+        require_no_input(out, *inputs)
+        if out.resolve() in seen:
+            raise InputError(f"{out} is named for two outputs. Give each its own name.")
+        seen.add(out.resolve())
+
+
+def require_csv(out: Path, *inputs: Path | str | None) -> None:
+    if not is_csv(out):
+        raise InputError(f"{out} would be a table. End its name in .csv.")
+    require_outputs([out], *inputs)
 
 
 @contextmanager

@@ -10,10 +10,11 @@ from ...formats._table_writer import write_table
 from ...model import wavenumber
 from ...model._arrays import RealArray
 from ...model._errors import warn
+from ...model._files import require_csv
 from ...model._units import at_frequencies
 from ...processing import PatternFigures, pattern_figures, valid_theta_deg
 from ...processing._figures import Sense, decibels
-from .._spherical._cuts import Cuts, require_csv
+from .._spherical._cuts import Cuts
 from .._spherical._gated import time_gate
 from .._spherical._measurement import Measurement
 

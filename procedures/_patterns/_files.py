@@ -13,7 +13,7 @@ from ...model import InputError, SphericalField
 from ...model._arrays import RealArray
 from ...model._errors import warn
 from ...model._fields import are_placeholders
-from ...model._files import is_hdf5, require_writable
+from ...model._files import is_hdf5, require_outputs
 from ...processing import expand_far_field
 from ...processing._diagnosis import diagnose_far_field
 from .._spherical._assembly import Placement
@@ -26,14 +26,7 @@ from ._sources import as_waves, covers_sphere, is_planar, load_pattern
 def require_output(out: Path, *sources: Path | str | None) -> None:
     """Raise, before any long work, if `out` cannot be written or would replace an input."""
     output_format(out)
-    require_writable(out, replace=True)
-    require_no_input(out, *sources)
-
-
-def require_no_input(out: Path, *sources: Path | str | None) -> None:
-    for source in sources:
-        if source and out.exists() and Path(source).exists() and out.samefile(source):
-            raise InputError(f"{out} is also an input, and is never overwritten. Choose another.")
+    require_outputs([out], *sources)
 
 
 def write_fields(

@@ -11,14 +11,13 @@ from ...formats._table_writer import write_table
 from ...model import SPEED_OF_LIGHT_M_S, InputError, wavenumber
 from ...model._arrays import ComplexArray, RealArray
 from ...model._errors import warn
-from ...model._files import require_writable
+from ...model._files import require_csv
 from ...model._units import format_frequency
 from ...processing._cut_figures import CutShape, cut_shape
 from ...processing._figures import decibels
 from ...processing._gain import LEVEL_PER_VOLT2, boresight_power
 from .._drift import drift_doubts, run_drift
 from .._gain._basis import GainBasis
-from .._patterns._files import require_no_input
 from ._cut_plan import Circle
 from ._gated import gate_doubts, gated_readings
 from ._record import Setup, frequencies_of, require_complete
@@ -183,10 +182,3 @@ def write_cuts(cuts: Cuts, out: Path | str) -> None:
     write_table(out, {n: np.hstack([one[n] for one in blocks]).ravel().tolist() for n in blocks[0]})
     for message in cuts._doubts:
         warn(message)
-
-
-def require_csv(out: Path, *inputs: Path | str | None) -> None:
-    if not out.name.lower().endswith((".csv", ".csv.gz")):
-        raise InputError(f"{out} would be a table. End its name in .csv.")
-    require_writable(out, replace=True)
-    require_no_input(out, *inputs)

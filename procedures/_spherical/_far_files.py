@@ -13,11 +13,12 @@ from ...formats._text import writing
 from ...model import InputError, SphericalField, SphericalGrid, wavenumber
 from ...model._arrays import RealArray
 from ...model._errors import warn
+from ...model._files import require_no_input
 from ...processing import Expansion, TransformSettings, directivity, valid_theta_deg
 from ...processing._figures import decibels
 from ...processing._ground import AZIMUTH_CUT_DEG
 from .._gain._basis import GainBasis
-from .._patterns._files import require_components, require_no_input, require_output, write_fields
+from .._patterns._files import require_components, require_output, write_fields
 from ._measurement import Measurement, parts
 
 _CUT_STEP_DEG = 0.5

@@ -16,7 +16,7 @@ from ...formats._touchstone_writer import can_state_order, require_touchstone_na
 from ...model import InputError
 from ...model._arrays import ComplexArray
 from ...model._errors import warn
-from ...model._files import require_writable
+from ...model._files import is_csv, require_writable
 from ...model._modes import ModePort, is_mixed, make_network, mode_ports
 from ...processing.networks import (
     Verdict,
@@ -172,10 +172,6 @@ def require_result_path(path: Path, port_count: int) -> None:
             raise InputError(f"{path} names no format. End it in .csv, .ts or .s{port_count}p.")
         require_touchstone_name(path, port_count)
     require_writable(path, replace=True)
-
-
-def is_csv(path: Path) -> bool:
-    return path.name.lower().endswith((".csv", ".csv.gz"))
 
 
 def write_device_result(path: Path | str, result: DeviceResult) -> None:

@@ -11,10 +11,10 @@ from ...formats._planar_csv import write_planar_csv
 from ...model import InputError, SphericalField, SphericalGrid
 from ...model._cones import cone_grid
 from ...model._errors import warn
-from ...model._files import is_hdf5, require_writable
+from ...model._files import is_hdf5, require_outputs
 from ...model._grid import unit_vectors
 from ...processing.planar import PlanarPattern, ValidRegion
-from .._patterns._files import require_components, require_no_input, require_output, write_fields
+from .._patterns._files import require_components, require_output, write_fields
 from ._cone import valid_grid, warn_if_beam_is_outside
 from ._loading import load_planar, read_listing
 from ._measurement import PlanarMeasurement
@@ -63,8 +63,7 @@ def write_back_projection(
     measurement: PlanarMeasurement, out: Path | str, *, z_m: float = 0.0
 ) -> None:
     """Write the relative field on the plane at `z_m` as a CSV. The aperture is at 0."""
-    require_writable(out := Path(out), replace=True)
-    require_no_input(out, *measurement.inputs)
+    require_outputs([out := Path(out)], *measurement.inputs)
     write_planar_csv(out, (pattern.back_projection(z_m) for pattern in measurement.patterns()), z_m)
 
 

@@ -139,7 +139,7 @@ def test_a_failed_mask_exits_with_3_after_writing(convert, capsys):
         ((*PAIRS, "--upper", "sdd11=1:-10,4:-10"), "bare numbers are hertz"),
         ((*PAIRS, "--upper", "zdiff1=mask.csv"), "only hold limits in dB"),
         ((*PAIRS, "--report", "absent/r.html"), "does not exist"),
-        ((*PAIRS, "--out", "in.s4p"), "is an input"),
+        ((*PAIRS, "--out", "in.s4p"), "also an input"),
         ((*PAIRS, "--figures", "out.csv"), "two outputs"),
         ((*PAIRS, "--figures", "probe.s4p"), "in .csv"),
         ((*PAIRS, "--report", "probe.s4p"), "in .html"),
