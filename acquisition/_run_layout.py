@@ -27,7 +27,7 @@ LOG = "log"
 LOG_ENTRY = np.dtype([("time_s", "<f8"), ("text", "S504")])
 # How the entries begin that programs look for.
 RETRY, RESUMED, FINISHED, STOPPED = "Retry", "Resumed", "Finished.", "Stopped"
-PAUSED = "Paused, with the axes at rest and RF off."
+PAUSED, CONTINUED = "Paused, with the axes at rest and RF off.", "Continued."
 
 
 def ending(failure: BaseException | None) -> str:

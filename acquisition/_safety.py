@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 
 from ..model import Clock, InstrumentTimeoutError, Positioner, ReplayError, SignalSource, Vna
+from ..model._errors import BEFORE_ENTERING
 
 # A quick failure is tried up to the most times; time-outs, only the fewest.
 _FEWEST_ATTEMPTS, _MOST_ATTEMPTS, _PATIENCE_S = 2, 4, 5.0
@@ -38,7 +39,4 @@ def make_safe(
                 if not attempt and isinstance(error, InstrumentTimeoutError):
                     _log.warning("%s: it does not answer. Trying again.", danger)
         pending = {danger: pending[danger] for danger in failures}
-    return [
-        f"{danger}: check it before entering the range. {error}"
-        for danger, error in failures.items()
-    ]
+    return [f"{danger}: check it {BEFORE_ENTERING}. {error}" for danger, error in failures.items()]

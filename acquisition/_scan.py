@@ -141,7 +141,7 @@ class Scan:
         with shown_as_paused(self._run.path):
             self._control._sit_out_pause(self._mark)
         self._is_pausing = False
-        self._log("Continued.")
+        self._log(layout.CONTINUED)
         # Someone may have been at the instruments.
         self._bench.require_at_rest()
         rig.distrust()

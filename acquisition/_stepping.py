@@ -174,7 +174,7 @@ class _Sitting:
             self._log(layout.PAUSED)
             with shown_as_paused(self._run.path):
                 control._sit_out_pause(mark)
-            self._log("Continued.")
+            self._log(layout.CONTINUED)
 
     def _before_retry(self, step: Step, failures: int, error: InstrumentError) -> None:
         conduct = self._conduct

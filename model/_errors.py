@@ -2,6 +2,9 @@
 
 import warnings
 
+# In every message that says RF may be on, or an axis moving. A batch halts on these words.
+BEFORE_ENTERING = "before entering the range"
+
 
 class RangekitError(Exception):
     """A failure whose message names the cause and the remedy."""

@@ -12,6 +12,7 @@ from typing import Any, Literal
 from ..acquisition import Consumer, Operator, ScanControl, ScanStoppedError, Step, open_run
 from ..formats._text import writing
 from ..model import InputError, InstrumentError, MotionError, RangekitError
+from ..model._errors import BEFORE_ENTERING
 from ..processing._results import Progress
 from ._batch_plan import Planned, check, check_now, planned, require_space_for_all
 from ._instruments._connection import connect, sole_use
@@ -19,8 +20,6 @@ from ._jobs import resume_procedure, run_procedure
 from ._outcome import Outcome, beside
 
 _MARK, _MARK_VERSION = "batch.json", 1
-# How every message ends that says RF may be on, or an axis moving.
-_DANGER = "before entering the range"
 _EXPECTED = (RangekitError, OSError, MemoryError)
 _Status = Literal["checking", "running", "done", "kept", "failed", "stopped", "skipped"]
 
@@ -162,7 +161,7 @@ class _Batch:
                 outcome = run_procedure(one.procedure, one.run, **self._options)
             self._on_outcome(outcome)
         if outcome.run.was_killed and not one.station.is_simulated:
-            raise RangekitError(f"RF may still be on: check it {_DANGER}.")
+            raise RangekitError(f"RF may still be on: check it {BEFORE_ENTERING}.")
         mark = {"version": _MARK_VERSION, "created_utc": outcome.run.created_utc}
         with writing(beside(one.run, _MARK)) as file:
             json.dump(mark | {"failure": outcome.failure or ""}, file)
@@ -216,7 +215,7 @@ def _hazard(one: Planned, error: BaseException) -> str | None:
     positioner = one.station.links.get("positioner")
     is_refused = one.is_begun and isinstance(error, InputError) and not _is_measured(one)
     hazards = {
-        "may have left the range unsafe": _DANGER in words,
+        "may have left the range unsafe": BEFORE_ENTERING in words,
         "had an error of motion": any(isinstance(e, MotionError) for e in _chain(error)),
         # Its controller may have been off, and a new connection could not tell.
         "lost touch with the positioner": positioner and f" at {positioner.address} " in words,

@@ -23,7 +23,7 @@ from ..acquisition._step import Arrays, StepBench
 from ..acquisition._stepping import Conduct, resume_steps, run_steps
 from ..acquisition._stored import StoredRun
 from ..model import RangekitError, Sweep
-from ..model._errors import warn
+from ..model._errors import BEFORE_ENTERING, warn
 from ..processing._results import Progress
 from ._instruments._connection import Instruments, Session, connect, sole_use
 from ._instruments._serving import Simulators
@@ -31,7 +31,7 @@ from ._instruments._sessions import decisions_in_session, session_for
 from ._instruments._station_base import AnyStation
 from ._operators import Hands, choose_operator
 
-_NOT_MADE_SAFE = "The scan was killed, so RF may still be on: check it before entering the range."
+_NOT_MADE_SAFE = f"The scan was killed, so RF may still be on: check it {BEFORE_ENTERING}."
 
 
 @dataclass(frozen=True, kw_only=True)

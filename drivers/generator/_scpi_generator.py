@@ -6,6 +6,7 @@ from collections.abc import Generator, Mapping
 from contextlib import contextmanager
 
 from ...model import InputError, InstrumentError, Tone
+from ...model._errors import BEFORE_ENTERING
 from ...model._units import format_frequency
 from .._driver import ScpiDriver
 from .._transport import Transport
@@ -179,6 +180,6 @@ class ScpiGenerator(ScpiDriver):
             except InstrumentError as error:
                 trouble = error
         raise InstrumentError(
-            f"RF may still be on: check the {self.name} before entering the range. "
+            f"RF may still be on: check the {self.name} {BEFORE_ENTERING}. "
             f"{trouble or 'It reports that its output is on.'}"
         ) from trouble
