@@ -70,6 +70,7 @@ def gain(
 ) -> None:
     """Give gain, efficiency and the beam's figures by frequency. A run knows its own standard."""
     from ..procedures import GainStandard, antenna_figures, with_gain, with_gate
+    from ..procedures._kinds import kind_name_at
     from ..procedures._spherical._findings import levels_of
     from ._figures_text import level_rows, print_figures
     from ._progress import SolverProgress
@@ -101,7 +102,7 @@ def gain(
     own_m = optional_quantity("--reference-min-sphere", reference_min_sphere, "length")
     if own_m and not reference:
         raise InputError("--reference-min-sphere is that of a reference. Give --reference too.")
-    inputs, kind = [source, probe, *GainStandard(**given).files], _kind(source)
+    inputs, kind = [source, probe, *GainStandard(**given).files], kind_name_at(source)
     _require_outputs(out, pattern, report, inputs, is_cuts=kind == "cuts")
     if kind == "planar":
         if options.keys() - {"probe"} or gate_s or own_m or pattern or report:
@@ -160,19 +161,11 @@ def _planar(
         print_figures(rows)
 
 
-def _kind(path: Path) -> str | None:
-    """That of a run. None for any other file."""
-    from ..acquisition import open_run
-    from ..model._files import is_hdf5
-    from ..procedures._kinds import kind_name
-
-    return kind_name(open_run(path)) if is_hdf5(path) else None
-
-
 def _loaded(path: Path, options: dict[str, Any], progress: "Progress") -> "Measurement | Cuts":
     from ..procedures import load_cuts, load_measurement
+    from ..procedures._kinds import kind_name_at
 
-    if (kind := _kind(path)) in (None, "spherical"):
+    if (kind := kind_name_at(path)) in (None, "spherical"):
         return load_measurement(path, **options, progress=progress)
     if kind != "cuts":
         raise InputError(f"{path} is a {kind} run. Give a spherical scan, or far-field cuts.")

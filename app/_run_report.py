@@ -15,7 +15,7 @@ from ..model import InputError
 from ..model._units import format_duration, format_frequency
 from ..procedures import Measurement
 from ..procedures._instruments._axes import axis_unit
-from ..procedures._kinds import SETUP, kind_name
+from ..procedures._kinds import SETUP, kind_name, was_simulated
 from ..processing._results import Progress
 from ._console import grid_in_words
 from ._page import Page, require_page
@@ -66,7 +66,7 @@ def _summary(page: Page, run: Run | StepRun, kind: str) -> None:
         f"{info['points_done']:,} of {info['points_total']:,} {unit} in "
         f"{format_duration(info['duration_s'])}."
     )
-    if any("SIMULATED" in identity for identity in run.identities.values()):
+    if was_simulated(run):
         page.paragraph("Measured with simulated instruments.", "notice")
     if run.is_replay:
         page.paragraph("Replayed from a recording.", "notice")

@@ -7,8 +7,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..acquisition import open_run
 from ..acquisition._stored import StoredRun
 from ..model import InputError
+from ..model._files import is_hdf5
 from ._instruments._serving import Simulators
 from ._instruments._station_base import AnyStation
 from ._outcome import Forecast, Outcome
@@ -64,6 +66,15 @@ def kind_name(run: StoredRun) -> str:
             "unknown. Read it with rangekit.acquisition.Run, and resume it with resume_scan."
         )
     return json.loads(run.documents[SETUP])["kind"]
+
+
+def kind_name_at(path: Path) -> str | None:
+    """None for a file that is no run."""
+    return kind_name(open_run(path)) if is_hdf5(path) else None
+
+
+def was_simulated(run: StoredRun) -> bool:
+    return any("SIMULATED" in identity for identity in run.identities.values())
 
 
 def kind_of_run(run: StoredRun) -> Kind:

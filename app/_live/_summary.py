@@ -8,6 +8,7 @@ from typing import Any
 from ...acquisition import _run_layout as layout
 from ...acquisition._stored import StoredRun
 from ...model._errors import BEFORE_ENTERING
+from ...procedures._kinds import SETUP, was_simulated
 from ._pace import View
 
 # A gate needs whole sweeps, and its place may follow from points that are yet to come.
@@ -20,7 +21,7 @@ _ROUTINE_WORDS = (" repeats with an error", BEFORE_ENTERING, " turns at ")
 
 
 def setup_of(run: StoredRun) -> dict[str, Any]:
-    return json.loads(run.documents.get("setup.json", "{}"))
+    return json.loads(run.documents.get(SETUP, "{}"))
 
 
 def _warnings_in(events: list[str]) -> list[str]:
@@ -37,8 +38,7 @@ def _warnings_in(events: list[str]) -> list[str]:
 
 def summary(run: StoredRun, doubts: Sequence[str]) -> View:
     events = [text for _, text in run.log]
-    is_simulated = any("SIMULATED" in identity for identity in run.identities.values())
-    simulated = "The instruments are simulated." * is_simulated
+    simulated = "The instruments are simulated." * was_simulated(run)
     return {
         "name": setup_of(run).get("name") or run.path.name,
         "notice": "Replayed from a recording." if run.is_replay else simulated,

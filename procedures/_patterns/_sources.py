@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ...acquisition import open_run
 from ...formats._detect import PLANAR_FORMATS, AnyPattern, input_format, open_pattern
 from ...formats._pattern import Frame, with_phase
 from ...model import InputError, SphericalField, SphericalGrid, SphericalWaves, wavenumber
@@ -20,7 +19,7 @@ from ...processing._diagnosis import diagnose_far_field
 from ...processing._harmonics import Resolution
 from ...processing._rotation import rotate
 from ...processing._sampled_figures import sampled_power_w
-from .._kinds import kind_name
+from .._kinds import kind_name_at
 from ._caps import fitted_waves, require_faded
 
 _SAME_ANGLE_DEG = 1e-4
@@ -30,9 +29,8 @@ _FILLED_SHARE = 0.99
 
 def is_planar(path: Path) -> bool:
     """Whether it is the run of a planar scan, or a file of a planar near field."""
-    if is_hdf5(path):
-        return kind_name(open_run(path)) == "planar"
-    return input_format(path) in PLANAR_FORMATS
+    kind = kind_name_at(path)
+    return kind == "planar" if kind else input_format(path) in PLANAR_FORMATS
 
 
 def load_pattern(

@@ -18,8 +18,9 @@ from ...processing.emissions._levels import DBUV_AT_0_DBM
 from ...processing.emissions._transfer import NEAR_NOISE_DB, POLARISATIONS
 from .._instruments._connection import Instruments
 from .._job import Job
+from .._kinds import was_simulated
 from .._outcome import Outcome, beside
-from ._guided import ChamberWork, finished, guided_kind, was_simulated
+from ._guided import ChamberWork, finished, guided_kind
 from ._results import DirectMeasurement
 from ._settings import DirectSettings
 from ._station import EmissionsStation

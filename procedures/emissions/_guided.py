@@ -32,10 +32,6 @@ def finished(run: StoredRun, kind: str, template: str) -> dict[str, Any]:
     return json.loads(run.documents[SETUP])
 
 
-def was_simulated(run: StoredRun) -> bool:
-    return any("SIMULATED" in identity for identity in run.identities.values())
-
-
 class ChamberWork(ABC):
     """What one such procedure does. With `is_driven`, a generator feeds the board."""
 

@@ -21,9 +21,8 @@ from ...processing.emissions._levels import VOLTS_AT_0_DBM
 from .._instruments._connection import Session, connect
 from .._instruments._link import SIMULATED
 from .._job import Job
-from .._kinds import SETUP
+from .._kinds import SETUP, was_simulated
 from ._direct import read_direct, require_same_drive
-from ._guided import was_simulated
 from ._on_the_spot import simulated_direct, simulated_reference, simulated_transfer
 from ._record import Recipe, complete_scan, field_of_run
 from ._scanner import (

@@ -22,10 +22,11 @@ from ...processing.emissions._levels import SYSTEM_OHM
 from ...processing.emissions._transfer import POLARISATIONS
 from .._instruments._connection import Instruments
 from .._job import Job
+from .._kinds import was_simulated
 from .._outcome import Outcome, beside
 from .._toml import load_toml
 from ._files import transfer_from_text, write_transfer_functions
-from ._guided import ChamberWork, finished, guided_kind, was_simulated
+from ._guided import ChamberWork, finished, guided_kind
 from ._results import bands
 from ._settings import TransferSettings
 from ._station import EmissionsStation
