@@ -18,7 +18,7 @@ from ...model._instruments import ConfirmingSwitch
 from ...model._units import at_frequencies
 from ...processing._figures import decibels
 from ...simulators._antennas import tilted_dipole
-from .._instruments._connection import Instruments, connect
+from .._instruments._connection import StepBenchBase, connect
 from .._instruments._serving import Simulators
 from .._job import Job, ProcedureBase, load_job, stored_job
 from .._kinds import SETUP, Kind, kind_name
@@ -84,8 +84,7 @@ def through_of(run: Run | StepRun) -> Through:
 
 
 @dataclass(frozen=True)
-class _Bench:
-    instruments: Instruments
+class _Bench(StepBenchBase):
     sweep: Sweep
     path: str
 
@@ -94,9 +93,6 @@ class _Bench:
         self.instruments.retried(partial(devices["vna"].check, self.sweep))
         if switch := devices.get("switch"):
             self.instruments.retried(partial(switch.check, self.path))
-
-    def identities(self) -> dict[str, str]:
-        return self.instruments.identities()
 
     def measure(self, step: Step) -> Arrays:
         vna, switch = (self.instruments.devices.get(role) for role in ("vna", "switch"))
@@ -125,9 +121,6 @@ class _Bench:
             f"The through is weak or unsteady {at_frequencies(frequency_hz[~is_steady])}. Check "
             f"that the cable of channel {self.path} is the one joined, and tighten the connectors."
         )
-
-    def make_safe(self) -> list[str]:
-        return self.instruments.make_safe()
 
 
 def _channel(job: ThroughJob) -> str:

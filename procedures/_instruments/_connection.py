@@ -118,6 +118,19 @@ class Instruments:
         )
 
 
+@dataclass(frozen=True)
+class StepBenchBase:
+    """A subclass adds `measure` and `judge`, which make it a `StepBench`."""
+
+    instruments: Instruments
+
+    def identities(self) -> dict[str, str]:
+        return self.instruments.identities()
+
+    def make_safe(self) -> list[str]:
+        return self.instruments.make_safe()
+
+
 @contextmanager
 def connect(
     station: AnyStation, simulators: Simulators, own: Mapping[str, object], session: Session = None

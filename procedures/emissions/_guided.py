@@ -14,7 +14,7 @@ from ...acquisition._run_creation import require_space
 from ...acquisition._step import Arrays
 from ...acquisition._stored import StoredRun
 from ...model import InputError
-from .._instruments._connection import Instruments, connect
+from .._instruments._connection import Instruments, StepBenchBase, connect
 from .._job import Job, ProcedureBase, load_job, stored_job
 from .._kinds import SETUP, Kind, kind_name
 from .._outcome import Forecast, Outcome, noting_that_it_is_stored
@@ -99,25 +99,18 @@ class ChamberWork(ABC):
     def _on(self, one: Sitting) -> Generator[tuple["_Bench", Instruments, Any]]:
         with one.connect(self._simulators) as instruments:
             self.check(instruments)
-            yield _Bench(self, instruments), instruments, lambda s: self.scene.arrange(s.setup)
+            yield _Bench(instruments, self), instruments, lambda s: self.scene.arrange(s.setup)
 
 
 @dataclass(frozen=True)
-class _Bench:
+class _Bench(StepBenchBase):
     work: ChamberWork
-    instruments: Instruments
-
-    def identities(self) -> dict[str, str]:
-        return self.instruments.identities()
 
     def measure(self, step: Step) -> Arrays:
         return self.work.measure(self.instruments, step)
 
     def judge(self, step: Step, readings: Mapping[str, Arrays]) -> Problem | None:
         return self.work.judge(step, readings)
-
-    def make_safe(self) -> list[str]:
-        return self.instruments.make_safe()
 
 
 def guided_kind(work: type[ChamberWork]) -> Kind:

@@ -9,7 +9,7 @@ import numpy as np
 from ...acquisition import Problem, Step
 from ...acquisition._step import Arrays
 from ...model import OverloadError, SpectrumSweep, Tone
-from .._instruments._connection import Instruments
+from .._instruments._connection import StepBenchBase
 from ._readings import AMBIENT_MARGIN_DB
 from ._settings import AXIS
 
@@ -20,22 +20,15 @@ _RANGE_STEP_DB, _MOST_ATTENUATION_DB, _HIGHEST_REFERENCE_DBM = 10.0, 50.0, 30.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class InterferenceBench:
+class InterferenceBench(StepBenchBase):
     """`predicted_dbm` is at the victim's antenna, by each step's name."""
 
-    instruments: Instruments
     tone: Tone
     sweep: SpectrumSweep
     receive_loss_db: float
     predicted_dbm: Mapping[str, float]
     notify: Callable[[str], None]
     _overloads: Counter[str] = field(default_factory=Counter[str], init=False)
-
-    def identities(self) -> dict[str, str]:
-        return self.instruments.identities()
-
-    def make_safe(self) -> list[str]:
-        return self.instruments.make_safe()
 
     def measure(self, step: Step) -> Arrays:
         """After an overload, the next try is less sensitive. The analyzer allows for that."""

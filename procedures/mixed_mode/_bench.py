@@ -7,7 +7,7 @@ from functools import partial
 from ...acquisition import Problem, Step
 from ...acquisition._step import Arrays, Unattended
 from ...model import ConfirmingSwitch, InstrumentError, Sweep
-from .._instruments._connection import Instruments
+from .._instruments._connection import Instruments, StepBenchBase
 from ._judging import judge_step
 from ._record import Record
 from ._steps import Readings
@@ -15,15 +15,8 @@ from ._sweeping import matrix_sweeps, read_matrix, read_sweep, switch_term_sweep
 
 
 @dataclass(frozen=True)
-class NetworkBench:
-    instruments: Instruments
+class NetworkBench(StepBenchBase):
     record: Record
-
-    def identities(self) -> dict[str, str]:
-        return self.instruments.identities()
-
-    def make_safe(self) -> list[str]:
-        return self.instruments.make_safe()
 
     def judge(self, step: Step, readings: Readings) -> Problem | None:
         return judge_step(self.record, step, readings)
