@@ -4,6 +4,7 @@ import numpy as np
 
 from ..acquisition import Run, Visit
 from ..acquisition._visits import relative_db
+from ..model._arrays import ComplexArray
 from ..processing import Drift
 from ..processing._drift import Repeat, follow_drift
 
@@ -46,6 +47,12 @@ def run_drift(run: Run) -> Drift | None:
     return (
         follow_drift(repeats, float(times_s.min(initial=repeats[0].earlier_s))) if repeats else None
     )
+
+
+def remove_drift(run: Run, readings: ComplexArray, frequencies: slice) -> None:
+    """From `readings` (point, frequency), in place, if the drift is known."""
+    if drift := run_drift(run):
+        readings[run.done] /= drift.gain(run.time_s[run.done], frequencies)
 
 
 def drift_in_words(drift: Drift) -> str:

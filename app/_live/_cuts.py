@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from ...acquisition._growing_run import GrowingRun
-from ...procedures._drift import run_drift
 from ...procedures._spherical._cut_plan import Circle
-from ...procedures._spherical._record import Setup, frequencies_of
-from ...processing._gain import LEVEL_PER_VOLT2, boresight_power
+from ...procedures._spherical._cuts import far_readings
+from ...procedures._spherical._record import Setup
+from ...processing._gain import LEVEL_PER_VOLT2
 from .._figures_text import cut_title
 from ._figures import Coordinate
 from ._pace import Choice, View
@@ -40,14 +40,9 @@ class FarCuts(Subject):
 
     def map(self, choice: Choice) -> View:
         run, setup, part = self.run, self._setup, self.part(choice)
-        readings = run.values(part)[:, 0]
-        if setup.correct_drift and (drift := run_drift(run)):
-            readings[run.done] /= drift.gain(run.time_s[run.done], part)
-        field = setup.corrected(readings, run.plan.labels, slice(None), part)[:, 0]
+        field = far_readings(run, setup, run.values(part)[:, 0], part)[:, 0]
         if setup.gain:
-            probe = setup.probe_waves(frequencies_of(run))
-            probe_power = boresight_power(probe)[part] if probe else 1
-            field *= setup.radius_m * np.sqrt(LEVEL_PER_VOLT2 / probe_power)
+            field *= np.sqrt(LEVEL_PER_VOLT2)
             unit, levels = "dBi", "Realised gain in each polarisation"
         else:
             field /= np.nanmax(np.abs(field), initial=np.finfo(float).tiny)

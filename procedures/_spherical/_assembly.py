@@ -13,7 +13,7 @@ from ...model._arrays import ComplexArray, IntArray, RealArray
 from ...model._grid import unit_vectors
 from ...processing import RingSpectra, TransformSettings
 from ...processing._regridding import ring_on_grid
-from .._drift import run_drift
+from .._drift import remove_drift
 from ._gated import gated_readings
 from ._record import Setup, frequencies_of
 
@@ -89,8 +89,8 @@ class Placement:
     def near_field(self, run: Run, frequencies: slice) -> SphericalField:
         """From the stored points; NaN where one is missing."""
         readings = gated_readings(run, self._setup, frequencies)
-        if self._setup.correct_drift and (drift := run_drift(run)):
-            readings[run.done] /= drift.gain(run.time_s[run.done], frequencies)
+        if self._setup.correct_drift:
+            remove_drift(run, readings, frequencies)
         field = np.empty((2, readings.shape[1], *self.grid.shape), complex)
         for ring in range(len(self.grid.theta_deg)):
             field[:, :, ring] = self.ring_field(

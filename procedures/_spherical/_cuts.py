@@ -16,7 +16,7 @@ from ...model._units import format_frequency
 from ...processing._cut_figures import CutShape, cut_shape
 from ...processing._figures import decibels
 from ...processing._gain import LEVEL_PER_VOLT2, boresight_power
-from .._drift import drift_doubts, run_drift
+from .._drift import drift_doubts, remove_drift
 from .._gain._basis import GainBasis
 from ._cut_plan import Circle
 from ._gated import gate_doubts, gated_readings
@@ -119,17 +119,24 @@ def _distance_doubts(setup: Setup, frequency_hz: RealArray) -> Iterator[str]:
         )
 
 
+def far_readings(
+    run: Run, setup: Setup, readings: ComplexArray, frequencies: slice
+) -> ComplexArray:
+    """r·E from `readings` (point, frequency), which may be overwritten."""
+    if setup.correct_drift:
+        remove_drift(run, readings, frequencies)
+    field = setup.radius_m * setup.corrected(readings, run.plan.labels, slice(None), frequencies)
+    if probe := setup.probe_waves(frequencies_of(run)):
+        field /= np.sqrt(boresight_power(probe.select(frequencies)))
+    return field
+
+
 def cuts_of(run: Run, setup: Setup | None = None) -> Cuts:
     """With NaN for points that an incomplete run lacks."""
-    setup, frequency_hz, labels = setup or Setup.of(run), frequencies_of(run), run.plan.labels
+    setup, frequency_hz = setup or Setup.of(run), frequencies_of(run)
     if not setup.cuts:
         raise InputError(f"{run.path} is a {setup.kind} run. Give a run of far-field cuts.")
-    readings = gated_readings(run, setup, slice(None))
-    if setup.correct_drift and (drift := run_drift(run)):
-        readings[run.done] /= drift.gain(run.time_s[run.done], slice(None))
-    field = setup.radius_m * setup.corrected(readings, labels, slice(None), slice(None))
-    if probe := setup.probe_waves(frequency_hz):
-        field /= np.sqrt(boresight_power(probe))
+    field = far_readings(run, setup, gated_readings(run, setup, slice(None)), slice(None))
     doubts = cut_doubts(setup, run.plan, frequency_hz) + setup.doubts + gate_doubts(run, setup)
     return Cuts(
         frequency_hz=frequency_hz,

@@ -11,7 +11,7 @@ from ...acquisition import Run
 from ...model import InputError, PlanarField, SphericalWaves
 from ...model._arrays import ComplexArray, RealArray
 from ...processing.planar import PlanarSettings
-from .._drift import run_drift
+from .._drift import remove_drift
 from .._kinds import SETUP, kind_name
 from .._spherical._record import frequencies_of
 from ._schema import POLARISATIONS
@@ -71,8 +71,8 @@ class PlanarSetup:
 def near_field_of(run: Run, setup: PlanarSetup, frequencies: slice) -> PlanarField:
     """With NaN where the run has no reading yet."""
     labels, values = run.plan.labels, run.values(frequencies)[:, 0]
-    if setup.correct_drift and (drift := run_drift(run)):
-        values[run.done] /= drift.gain(run.time_s[run.done], frequencies)
+    if setup.correct_drift:
+        remove_drift(run, values, frequencies)
     (x_m, column), (y_m, row) = (np.unique(labels[n], return_inverse=True) for n in ("x_m", "y_m"))
     placed = np.full((2, values.shape[1], len(x_m), len(y_m)), np.nan, complex)
     placed[labels["component"], :, column, row] = values.conj() if setup.conjugate else values
