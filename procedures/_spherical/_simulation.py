@@ -1,6 +1,6 @@
 """The simulated spherical range that a station file describes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,10 +24,17 @@ from .._instruments._serving import Simulators
 from .._instruments._switches import switch_relays, switch_simulators
 from .._instruments._vnas import VNA_SIMULATORS
 from .._patterns._antenna import Arrays, named_antenna, require_band
-from ._station import Station, load_station
+from ._station import DipoleSection, Station, load_station
 
 _CHANNEL_DELAY_SPREAD_S = 1e-9
 _TOUCHING_M = 1e-3
+
+
+def listed_antenna(dipoles: Sequence[DipoleSection]) -> DipoleAntenna:
+    return DipoleAntenna.of(
+        [dipole.position_m for dipole in dipoles],
+        [np.multiply(d.moment, np.exp(1j * np.radians(d.phase_deg))) for d in dipoles],
+    )
 
 
 def simulated_antenna(
@@ -36,10 +43,7 @@ def simulated_antenna(
     scene = station.simulation
     antenna = named_antenna(scene.antenna, folder, stored)
     if scene.dipoles:
-        antenna = DipoleAntenna.of(
-            [dipole.position_m for dipole in scene.dipoles],
-            [np.multiply(d.moment, np.exp(1j * np.radians(d.phase_deg))) for d in scene.dipoles],
-        )
+        antenna = listed_antenna(scene.dipoles)
     for echo in scene.echoes:
         from_path_m = abs(np.linalg.norm(echo.position_m) - station.geometry.radius_m)
         from_antenna_m = np.linalg.norm(antenna.position_m - echo.position_m, axis=1).min()
@@ -67,21 +71,28 @@ def _feeds(station: Station) -> list[Feed]:
     angles = geometry.probe_angles_deg or [90.0 * (geometry.kind == "turntable")]
     if station.switch is None:
         return [Feed(angle_deg=angles[0], roll_deg=90.0 * (geometry.polarisation == "phi"))]
-    spread_db = station.simulation.channel_spread_db
-    random = np.random.default_rng(station.simulation.seed)
-    feeds = []
-    for channel, name in enumerate(station.geometry.channels):
-        level, turn, lag = random.uniform(-1, 1, 3) * bool(spread_db)
-        feeds.append(
-            Feed(
-                relays=switch_relays(station.switch, name),
-                angle_deg=angles[channel // 2],
-                roll_deg=90.0 * (channel % 2),
-                gain=10 ** (spread_db * level / 20) * np.exp(1j * np.pi * turn),
-                delay_s=_CHANNEL_DELAY_SPREAD_S * abs(lag),
-            )
+    feeds = [
+        Feed(
+            relays=switch_relays(station.switch, name),
+            angle_deg=angles[channel // 2],
+            roll_deg=90.0 * (channel % 2),
         )
-    return feeds
+        for channel, name in enumerate(geometry.channels)
+    ]
+    return unequal_feeds(feeds, station.simulation.channel_spread_db, station.simulation.seed)
+
+
+def unequal_feeds(feeds: Sequence[Feed], spread_db: float, seed: int) -> list[Feed]:
+    """Each with a gain and a delay of its own, unless the spread is zero."""
+    draws = np.random.default_rng(seed).uniform(-1, 1, (len(feeds), 3)) * bool(spread_db)
+    return [
+        replace(
+            feed,
+            gain=10 ** (spread_db * level / 20) * np.exp(1j * np.pi * turn),
+            delay_s=_CHANNEL_DELAY_SPREAD_S * abs(lag),
+        )
+        for feed, (level, turn, lag) in zip(feeds, draws, strict=True)
+    ]
 
 
 def range_simulators(

@@ -3,8 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from ...model import InputError
 from ...simulators import DipoleAntenna, Feed, Simulator, World, end_fire_probe
 from ...simulators._planar_scene import PlanarScene, panel_array
@@ -13,9 +11,9 @@ from .._instruments._serving import Simulators
 from .._instruments._switches import switch_relays, switch_simulators
 from .._instruments._vnas import VNA_SIMULATORS
 from .._patterns._antenna import Arrays, named_antenna
+from .._spherical._simulation import listed_antenna, unequal_feeds
 from ._schema import POLARISATIONS, PlanarSimulation, PlanarStation
 
-_CHANNEL_DELAY_SPREAD_S = 1e-9
 _AT_ONCE = 1e15
 
 
@@ -24,10 +22,7 @@ def simulated_antenna(
 ) -> DipoleAntenna:
     """A pattern file is sought in `folder`, unless a run has `stored` its dipoles."""
     if scene.dipoles:
-        return DipoleAntenna.of(
-            [dipole.position_m for dipole in scene.dipoles],
-            [np.multiply(d.moment, np.exp(1j * np.radians(d.phase_deg))) for d in scene.dipoles],
-        )
+        return listed_antenna(scene.dipoles)
     if scene.antenna:
         return named_antenna(scene.antenna, folder, stored)
     return panel_array(
@@ -42,17 +37,11 @@ def simulated_antenna(
 def _feeds(station: PlanarStation, mounted: str) -> list[Feed]:
     if station.switch is None:
         return [Feed(roll_deg=90.0 * (mounted == "y" and "polarisation" not in station.axes))]
-    spread_db = station.simulation.channel_spread_db
-    draws = np.random.default_rng(station.simulation.seed).uniform(-1, 1, (2, 3)) * bool(spread_db)
-    return [
-        Feed(
-            relays=switch_relays(station.switch, name),
-            roll_deg=90.0 * (name == "y"),
-            gain=10 ** (spread_db * level / 20) * np.exp(1j * np.pi * turn),
-            delay_s=_CHANNEL_DELAY_SPREAD_S * abs(lag),
-        )
-        for name, (level, turn, lag) in zip(POLARISATIONS, draws, strict=True)
+    feeds = [
+        Feed(relays=switch_relays(station.switch, name), roll_deg=90.0 * (name == "y"))
+        for name in POLARISATIONS
     ]
+    return unequal_feeds(feeds, station.simulation.channel_spread_db, station.simulation.seed)
 
 
 def planar_simulators(
