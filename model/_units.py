@@ -9,6 +9,8 @@ from ._errors import InputError
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 FREE_SPACE_IMPEDANCE_OHM = 376.730313412
+# Of cables, sources and receivers.
+SYSTEM_OHM = 50.0
 
 _LOWEST_LIKELY_HZ = 1e5
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model._arrays import ComplexArray, RealArray
-
-SYSTEM_OHM = 50.0
+from ..model._units import SYSTEM_OHM
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,9 @@ import numpy as np
 from ..model import Dipoles
 from ..model._arrays import ComplexArray, RealArray
 from ..model._grid import unit_vectors
+from ..model._units import SYSTEM_OHM
 from ._antennas import DipoleAntenna
-from ._circuit import SYSTEM_OHM, Circuit
+from ._circuit import Circuit
 from ._world import World
 
 _FREQUENCIES_AT_ONCE = 512

@@ -11,12 +11,12 @@ from ...model import FrequencyTable, InputError, parse_quantity
 from ...model._arrays import ComplexArray, RealArray
 from ...model._errors import warn
 from ...model._fields import match_frequencies
+from ...model._units import SYSTEM_OHM
 from ...processing._figures import decibels
 
 Levels: TypeAlias = Path | str | float | FrequencyTable
 Reflection: TypeAlias = Path | str | complex | ComplexArray
 
-_SYSTEM_OHM = 50.0
 _TYPED = re.compile(r"\s*([-+−]?[\d.,]+)\s*(dB[id]?)?\s*", re.IGNORECASE)
 _DIPOLE_DBI = 2.15
 _LARGEST_DB = 200
@@ -69,7 +69,7 @@ def _from_touchstone(path: Path, frequency_hz: RealArray) -> ComplexArray:
     network = read_touchstone(path)
     if network.nports != 1:
         raise InputError(f"{path} has {network.nports} ports. Save the reflection alone, as .s1p.")
-    network.renormalize(np.array(_SYSTEM_OHM))
+    network.renormalize(np.array(SYSTEM_OHM))
     known_hz, known = network.f, network.s[:, 0, 0]
     FrequencyTable(known_hz, np.zeros(len(known)), source=str(path)).at(frequency_hz)
     rows = match_frequencies(frequency_hz, known_hz, 1e-9)

@@ -1,12 +1,12 @@
 """The simulated range's antenna, by name or from a pattern file."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...acquisition._step import Arrays
 from ...model import Dipoles, InputError
 from ...model._arrays import RealArray
 from ...model._errors import warn
@@ -16,8 +16,6 @@ from ...processing._equivalent_dipoles import equivalent_dipoles, fit_error_db
 from ...simulators import DipoleAntenna
 from ...simulators._antennas import ANTENNAS, TabulatedAntenna
 from ._sources import load_antenna
-
-Arrays = Mapping[str, NDArray[Any]]
 
 _STORED = ("frequency_hz", "position_m", "moment_a_m")
 _PREFIX = "simulated_antenna_"

@@ -18,6 +18,7 @@ from ...acquisition import (
     open_run,
 )
 from ...acquisition._spherical import plan_grid
+from ...acquisition._step import Arrays
 from ...model import InputError, SphericalField, Sweep, wavenumber
 from ...model._arrays import RealArray
 from ...model._errors import warn
@@ -35,7 +36,7 @@ from .._gain._standard import GainStandard, tabulated
 from .._instruments._connection import Session, connect
 from .._instruments._link import SIMULATED
 from .._instruments._serving import Simulators
-from .._patterns._antenna import Arrays, antenna_inputs, require_band
+from .._patterns._antenna import antenna_inputs, require_band
 from .._patterns._probe import station_probe
 from .._sitting import Sitting
 from ._assembly import Placement

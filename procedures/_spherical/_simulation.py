@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...acquisition._step import Arrays
 from ...model import InputError, SphericalField, SphericalGrid
 from ...model._arrays import RealArray
 from ...simulators import (
@@ -23,7 +24,7 @@ from .._instruments._positioner_simulators import positioner_simulator
 from .._instruments._serving import Simulators
 from .._instruments._switches import switch_relays, switch_simulators
 from .._instruments._vnas import VNA_SIMULATORS
-from .._patterns._antenna import Arrays, named_antenna, require_band
+from .._patterns._antenna import named_antenna, require_band
 from ._station import DipoleSection, Station, load_station
 
 _CHANNEL_DELAY_SPREAD_S = 1e-9

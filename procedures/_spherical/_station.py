@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from ...acquisition._spherical import channel_names, probe_spacing_deg
 from ...model import InputError
-from ...simulators._circuit import SYSTEM_OHM, Circuit
+from ...model._units import SYSTEM_OHM
+from ...simulators._circuit import Circuit
 from .._instruments._link import SIMULATED
 from .._instruments._positioners import PositionerSection
 from .._instruments._station_base import SimulationBase, StationBase

@@ -1,27 +1,25 @@
 """The station file of a board scanner, or of a chamber."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from ...model import InputError, parse_quantity
+from ...model import InputError
 from .._instruments._analyzers import AnalyzerSection, GeneratorSection
 from .._instruments._link import SIMULATED
 from .._instruments._positioners import PositionerSection
 from .._instruments._station_base import SimulationBase, StationBase
 from .._instruments._switch_table import SwitchSection
 from .._instruments._vnas import VnaSection
-from .._toml import Coordinate, Frequency, Length, Level, Point, Section
+from .._toml import Coordinate, Delay, Frequency, Length, Level, Point, Section
 
 Component = Literal["x", "y", "z"]
 ROTATION = "polarisation"
 
-_Delay = Annotated[float, BeforeValidator(lambda text: parse_quantity(text, "time"))]
-
 
 class LoopSection(Section):
     factor: str | None = None
-    delay_s: _Delay = Field(0.0, alias="delay", ge=-1e-6, le=1e-6)
+    delay_s: Delay = Field(0.0, alias="delay", ge=-1e-6, le=1e-6)
     inverted: bool = False
 
 

@@ -17,8 +17,8 @@ from ...model._arrays import ComplexArray, RealArray
 from ...model._errors import warn
 from ...model._files import is_hdf5
 from ...model._modes import is_mixed, mode_ports
+from ...model._units import SYSTEM_OHM
 from ...processing.emissions import TransferFunctions
-from ...processing.emissions._levels import SYSTEM_OHM
 from ...processing.emissions._transfer import POLARISATIONS
 from .._instruments._connection import Instruments
 from .._job import Job

@@ -1,7 +1,6 @@
 """The [device] table of a procedure file."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,7 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from ...formats import read_frequency_table, read_touchstone
 from ...model import FrequencyTable, InputError, parse_quantity
 from ...processing.networks import Fixture, Limit, PortExtension
-from .._toml import Frequency, Level, Section
+from .._toml import Delay, Frequency, Level, Section
 from ._device_setup import DeviceSetup
 
 Line = float | str | list[tuple[float, float]]
@@ -38,7 +37,6 @@ def parse_line(value: Any) -> Line:
 _Port = Annotated[int, Field(ge=1)]
 _TwoPorts = Annotated[list[_Port], Field(min_length=2, max_length=2)]
 _Ohms = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_listed)]
-_Delay = Annotated[float, BeforeValidator(partial(parse_quantity, kind="time"))]
 _Line = Annotated[Any, PlainValidator(parse_line)]
 
 
@@ -50,7 +48,7 @@ class FixtureSection(Section):
 
 class ExtensionSection(Section):
     port: _Port
-    delay: _Delay = 0.0
+    delay: Delay = 0.0
     loss: Level = 0.0
     loss_frequency: Frequency | None = None
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...acquisition import Run, ScanPlan
 from ...acquisition._run_creation import require_space, run_size_bytes
+from ...acquisition._step import Arrays
 from ...model import InputError, LimitError
 from ...model._errors import warn
 from ...processing.planar import ValidRegion
@@ -18,7 +19,7 @@ from .._instruments._serving import Simulators
 from .._job import load_job, stored_job
 from .._kinds import Kind
 from .._outcome import Forecast, Outcome, beside, noting_that_it_is_stored
-from .._patterns._antenna import Arrays, antenna_inputs, require_band
+from .._patterns._antenna import antenna_inputs, require_band
 from .._patterns._probe import station_probe
 from .._sitting import Request, Sitting, finish_run, sitting
 from .._spherical._forecast import scan_duration_s

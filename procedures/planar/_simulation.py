@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from ...acquisition._step import Arrays
 from ...model import InputError
 from ...simulators import DipoleAntenna, Feed, Simulator, World, end_fire_probe
 from ...simulators._planar_scene import PlanarScene, panel_array
@@ -10,7 +11,7 @@ from .._instruments._positioner_simulators import positioner_simulator
 from .._instruments._serving import Simulators
 from .._instruments._switches import switch_relays, switch_simulators
 from .._instruments._vnas import VNA_SIMULATORS
-from .._patterns._antenna import Arrays, named_antenna
+from .._patterns._antenna import named_antenna
 from .._spherical._simulation import listed_antenna, unequal_feeds
 from ._schema import POLARISATIONS, PlanarSimulation, PlanarStation
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...model import FrequencyTable, InputError
 from ...model._arrays import ComplexArray, IntArray, RealArray
+from ...model._units import SYSTEM_OHM
 
-SYSTEM_OHM = 50.0
 # A receiver's voltage when it takes 1 mW, and the same in dBµV.
 VOLTS_AT_0_DBM = (SYSTEM_OHM * 1e-3) ** 0.5
 DBUV_AT_0_DBM = float(20 * np.log10(VOLTS_AT_0_DBM) + 120)
