@@ -8,13 +8,10 @@ from scipy.ndimage import label, maximum_filter
 
 from ...model._arrays import RealArray
 from ...model._grid import unit_vectors
-from .._figures import ON_AXIS_DEG, ON_AXIS_LEVEL, decibels
+from .._figures import LOBE_DIP, ON_AXIS_DEG, ON_AXIS_LEVEL, decibels
 
 # |r·E|² toward unit vectors (..., 3), and NaN where it is not known.
 PowerToward = Callable[[RealArray], RealArray]
-
-# A lobe is one of its own if the pattern dips by 1 dB on every way from it to the peak.
-_LOBE_DIP = 10**-0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +68,7 @@ def _next_lobe(power: RealArray) -> int | None:
     places = places[np.argsort(-power.flat[places])]
     parts = np.empty(power.shape, np.int32)
     while len(places):
-        label(power >= _LOBE_DIP * power.flat[places[0]], np.ones((3, 3)), parts)
+        label(power >= LOBE_DIP * power.flat[places[0]], np.ones((3, 3)), parts)
         is_main = parts.flat[places] == parts.flat[main]
         if not is_main[0]:
             return int(places[0])
