@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Context, Option
 
 from ..model import InputError
-from ..model._files import require_no_input, require_writable
+from ..model._files import require_outputs
 from ..model._units import format_frequency
 from ._console import optional_quantity, print_json, print_rows, quantities, quantity
 from ._pattern_commands import MIN_SPHERE, Components, Json, Radius
@@ -37,6 +37,11 @@ _Echo = Annotated[
 _Conjugate = Annotated[bool, Option("--conjugate", help="The file is for exp(-iwt).")]
 
 
+def _unless_none(value: str | None) -> Any:
+    """The word "none" turns off a step that a run asks for, and names no method."""
+    return None if value == "none" else value
+
+
 def _geometry(
     radius: str | None, min_sphere: str | None, center: str | None, box: str | None
 ) -> dict[str, Any]:
@@ -46,6 +51,19 @@ def _geometry(
         "center_m": quantities("--center", center, "length", "X,Y,Z"),
         "box_m": quantities("--box", box, "length", _BOX),
     }
+
+
+def _require_outputs(
+    out: Path, azimuth_cut: Path | None, report: Path | None, *inputs: Path | str | None
+) -> None:
+    from ..procedures._patterns._files import require_output
+
+    require_output(out, *inputs)
+    for extra, suffixes in ((azimuth_cut, (".csv", ".gz")), (report, (".html", ".htm"))):
+        if extra:
+            if extra.suffix.lower() not in suffixes or extra.resolve() == out.resolve():
+                raise InputError(f"Give {extra} a name of its own that ends in {suffixes[0]}.")
+            require_outputs([extra], *inputs)
 
 
 def transform(
@@ -122,21 +140,13 @@ def transform(
     if transformed_as_planar(context):
         return
     from ..procedures import findings, load_measurement, write_azimuth_cut, write_far_field
-    from ..procedures._patterns._files import require_output
     from ..procedures._spherical._far_files import cut_grid
     from ..procedures._spherical._loading import own_ground
     from ..procedures._spherical._treatment import echoes_from, ground_from
     from ._findings_text import print_findings
     from ._progress import SolverProgress
 
-    inputs = (source, probe, echo_positions, echo_directions)
-    require_output(out, *inputs)
-    for extra, suffixes in ((azimuth_cut, (".csv", ".gz")), (report, (".html", ".htm"))):
-        if extra:
-            if extra.suffix.lower() not in suffixes or extra.resolve() == out.resolve():
-                raise InputError(f"Give {extra} a name of its own that ends in {suffixes[0]}.")
-            require_writable(extra, replace=True)
-            require_no_input(extra, *inputs)
+    _require_outputs(out, azimuth_cut, report, source, probe, echo_positions, echo_directions)
     step_deg = optional_quantity("--step", step, "angle")
     cut_deg = quantities("--cut-theta", cut_theta, "angle", "LOW,HIGH")
     steps: dict[Any, str | None] = {
@@ -145,7 +155,6 @@ def transform(
         "ground": ground,
     }
     without = [name for name, value in steps.items() if value == "none"]
-    steps |= dict.fromkeys(without)
     if echo == "none" and (echo_positions or echo_directions):
         raise InputError("--echo none cannot be combined with a list of echoes. Give one.")
     if ground == "none" and {ground_z, permittivity, conductivity, permeability} != {None}:
@@ -158,14 +167,12 @@ def transform(
             probe=probe,
             truncation=truncation,
             method=method,
-            echoes=echoes_from(
-                None if echo == "none" else echo, echo_positions, echo_directions, normal
-            ),
+            echoes=echoes_from(_unless_none(echo), echo_positions, echo_directions, normal),
             filter_sphere_m=quantities(
-                "--spatial-filter", steps["filter_sphere_m"], "length", "X,Y,Z,RADIUS"
+                "--spatial-filter", _unless_none(spatial_filter), "length", "X,Y,Z,RADIUS"
             ),
             ground=ground_from(
-                steps["ground"],
+                _unless_none(ground),
                 optional_quantity("--ground-z", ground_z, "length"),
                 own_ground(source),
                 permittivity=permittivity,
@@ -229,7 +236,7 @@ def locate(
             **_geometry(radius, min_sphere, center, box),
             probe=probe,
             method=method,
-            echoes=echoes_from(None if echo == "none" else echo, None, None, None),
+            echoes=echoes_from(_unless_none(echo), None, None, None),
             without=["echoes"] if echo == "none" else [],
             conjugate=conjugate,
             progress=progress,
