@@ -43,7 +43,7 @@ def _trace(frequency_hz: RealArray, values: RealArray, stretches: int, **look: A
     return go.Scatter(x=frequency_hz[kept], y=compact(values[kept]), mode=mode, **look)
 
 
-def frequency_axis(frequency_hz: RealArray) -> dict[str, Any]:
+def _hertz_axis(frequency_hz: RealArray) -> dict[str, Any]:
     steps = np.diff(frequency_hz)
     is_logarithmic = len(steps) > 1 and frequency_hz[0] > 0 and steps[-1] > 20 * steps[0]
     return {
@@ -73,7 +73,7 @@ def frequency_plot(
         figure.add_trace(_trace(frequency_hz, values, 600, name=name, line=look))
     for name, values in (limits or {}).items():
         figure.add_trace(_trace(frequency_hz, values, 600, name=name, line=_LIMIT_LINE))
-    figure.update_xaxes(**frequency_axis(frequency_hz))
+    figure.update_xaxes(**_hertz_axis(frequency_hz))
     figure.update_yaxes(title=y_title, showgrid=True, exponentformat="none")
     # Without a least range, rounding would look like ripple.
     known = np.concatenate([values[np.isfinite(values)] for values in traces.values()])
@@ -122,7 +122,7 @@ def matrix_plot(network: "Network") -> go.Figure:
         figure.add_trace(_trace(network.f, values, 1000 // size, **look), **place)
         middle = float(values.max() + values.min()) / 2
         figure.update_yaxes(autorangeoptions_include=[middle - 0.5, middle + 0.5], **place)
-    figure.update_xaxes(**frequency_axis(network.f), matches="x", nticks=4, tickfont_size=11)
+    figure.update_xaxes(**_hertz_axis(network.f), matches="x", nticks=4, tickfont_size=11)
     figure.update_yaxes(showgrid=True, nticks=5, tickfont_size=11)
     figure.update_yaxes(title="dB", col=1)
     figure.update_annotations(font_size=13)
