@@ -425,4 +425,6 @@ def test_readings_over_a_limit_are_said_to_be(cli):
 
 
 def test_the_manual_s_example_runs():
-    exec("\n".join(examples("emissions.md")), {})
+    (code,) = examples("emissions.md")
+    assert "assert" in code
+    exec(code, {})

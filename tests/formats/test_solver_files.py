@@ -303,4 +303,6 @@ def test_cst_s_own_file():
 
 
 def test_the_manual_s_example(saved):
-    exec(examples("files.md")[0], {})
+    (code,) = examples("files.md")
+    assert "assert" in code
+    exec(code, {})
