@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from ..model._files import require_outputs
+from ..model._files import require_csv, require_outputs
 from ._console import guarded, print_rows
 
 emissions = Typer(
@@ -49,6 +49,7 @@ def predict(
 
     tables = (antenna_factor, cable_loss, preamplifier_gain, limit)
     require_outputs([out, report], scan, model, transfer, direct, *tables)
+    require_csv(out)
     if report:
         require_page(report)
     with SolverProgress() as progress:
@@ -108,7 +109,7 @@ def field(
     from ..procedures.emissions import field_strength
     from ..procedures.emissions._results import worst_level
 
-    require_outputs([out], readings, antenna_factor, cable_loss, preamplifier_gain, limit)
+    require_csv(out, readings, antenna_factor, cable_loss, preamplifier_gain, limit)
     columns = field_strength(
         readings,
         antenna_factor=antenna_factor,

@@ -4,7 +4,7 @@ import json
 import tomllib
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from ._instruments._link import SIMULATED
 from ._instruments._station_base import AnyStation
 from ._jobs import check_procedure
 from ._kinds import kind_of_procedure
+from ._named_files import require_inputs_kept, texts
 from ._outcome import Forecast
 from ._toml import leaving_out, load_toml, read_toml
 
@@ -77,17 +78,6 @@ def _set_up(table: dict[str, Any]) -> str:
     return "Put the board in place, and switch it off." if is_background else _UNDER_TEST
 
 
-def _texts(value: object, key: str = "") -> Iterator[tuple[str, str]]:
-    if isinstance(value, dict):
-        for name, inner in value.items():
-            yield from _texts(inner, name)
-    elif isinstance(value, list):
-        for inner in value:
-            yield from _texts(inner, key)
-    elif isinstance(value, str) and key != "name" and "\0" not in value:
-        yield key, value
-
-
 def planned(procedure: Path, folder: Path | None, earlier: Sequence[Planned]) -> Planned:
     """Reads files only."""
     kind, table = kind_of_procedure(procedure), read_toml(procedure, "procedure")
@@ -104,7 +94,7 @@ def planned(procedure: Path, folder: Path | None, earlier: Sequence[Planned]) ->
         named=[
             (key, text, (file.parent / text).resolve())
             for file, content in ((procedure, table), (station_file, station_table))
-            for key, text in _texts(content)
+            for key, text in texts(content)
         ],
     )
     for other in earlier:
@@ -113,6 +103,7 @@ def planned(procedure: Path, folder: Path | None, earlier: Sequence[Planned]) ->
         _take_up(one, open_run(one.run), table, station_table)
     else:
         require_writable(one.run, replace=False)
+        require_inputs_kept(procedure, one.run)
     return one
 
 
@@ -151,7 +142,7 @@ def _take_up(
         f"was not made from {one.procedure} as it is now": stored["procedure"] != table,
         "is a replay": run.is_replay,
         f"was made with {'real' if one.station.is_simulated else 'simulated'} instruments": (
-            (("address", SIMULATED) in _texts(used)) != one.station.is_simulated
+            (("address", SIMULATED) in texts(used)) != one.station.is_simulated
         ),
         "used an input that is to be measured again": any(
             not other.run.exists() for other in one.needs

@@ -15,11 +15,10 @@ from ._instruments._connection import connect, sole_use
 from ._instruments._serving import LOOPBACK, Simulators, served
 from ._instruments._station_base import AnyStation
 from ._kinds import kind_of_procedure, kind_of_run, kind_of_station
-from ._outcome import Forecast, Outcome
+from ._named_files import require_inputs_kept
+from ._outcome import Forecast, Outcome, beside
 from ._sitting import Request
 from ._toml import load_toml
-
-_RESULT_SUFFIXES = (".csv", ".cut", ".sph", ".ffs", ".ffe", ".s2p", ".s4p", ".ts", ".html")
 
 
 def check_procedure(
@@ -54,6 +53,7 @@ def run_procedure(
     simulate: use simulators, whatever the station's addresses.
     """
     _require_new(Path(out))
+    require_inputs_kept(Path(path), Path(out))
     request = Request(
         consumers=consumers,
         instruments=instruments or {},
@@ -153,5 +153,8 @@ def _require_new(out: Path) -> None:
             if is_hdf5(out) and (run := open_run(out)).status == "incomplete" and not run.is_replay:
                 error.add_note("Or finish that run, with `rangekit resume`.")
         raise
-    if out.suffix.lower() in _RESULT_SUFFIXES:
-        warn(f"{out} will be an HDF5 run, whatever its name. Results are written beside it.")
+    if out.suffix.lower() not in ("", ".h5", ".hdf5", ".hdf"):
+        warn(
+            f"{out} will be an HDF5 run, and its results will be named {beside(out, '…').name}, "
+            "replacing any of those names. End a run's name in .h5."
+        )

@@ -228,3 +228,13 @@ def test_a_run_named_like_a_result_is_warned_of(tmp_path):
     calibration = small_range(tmp_path, "spherical")[2]
     with pytest.warns(RangekitWarning, match="will be an HDF5 run"):
         assert run_procedure(calibration, tmp_path / "far.csv").run.is_complete
+
+
+def test_a_result_never_replaces_the_probe_s_pattern(tmp_path):
+    station, procedure, _ = small_range(tmp_path, "spherical")
+    (probe := tmp_path / "horn-far.csv").write_text("the probe")
+    edit(station, pattern='"horn-far.csv"')
+    with pytest.raises(InputError, match=r"as its pattern.*another name"):
+        run_procedure(procedure, tmp_path / "horn.h5")
+    assert probe.read_text() == "the probe"
+    assert not (tmp_path / "horn.h5").exists()
