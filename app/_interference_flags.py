@@ -10,7 +10,8 @@ import numpy as np
 
 from ..model import Ground, InputError
 from ..model._arrays import RealArray
-from ..model._files import is_hdf5, require_outputs
+from ..model._errors import warn
+from ..model._files import is_csv, is_hdf5, require_outputs
 from ..model._units import Quantity
 from ..procedures.interference import Assessment, assess, read_elevation_pattern, read_readings
 from ..procedures.interference._results import Setup, open_interference_run
@@ -51,7 +52,7 @@ def assess_flags(flags: _Flags) -> Assessment:
         raise InputError("--distance is missing. Give START:STOP:STEP, such as 10:200:0.5.")
     return assess(
         link,
-        None if flags["--distance"] is None else _distances(flags["--distance"]),
+        None if flags["--distance"] is None else _apart(link, _distances(flags["--distance"])),
         studies=_studies(studies),
         readings=readings,
         use_fitted_ground=not ground,
@@ -64,7 +65,7 @@ def _require_outputs(flags: _Flags) -> None:
     inputs = (flags[flag] for flag in ("--measured", "--tx-pattern", "--rx-pattern"))
     require_outputs([flags[flag] for flag in (*_TABLES, "--report")], *inputs)
     for flag in _TABLES:
-        if (path := flags[flag]) and path.suffix.lower() in (".h5", ".html", ".xlsx", ".toml"):
+        if (path := flags[flag]) and not is_csv(path):
             raise InputError(f"{flag} writes a table as text. End the name {path} in .csv.")
     for flag, needed in (
         ("--study-out", "--study"),
@@ -190,6 +191,18 @@ def _distances(text: str) -> RealArray:
         )
     # The slack keeps a stop that rounding would drop.
     return start_m + step_m * np.arange(math.floor(steps + 1e-6) + 1)
+
+
+def _apart(link: Link, distance_m: RealArray) -> RealArray:
+    """Without a range's first distances, if the vehicles would overlap there."""
+    is_apart = distance_m > link.touching_distance_m
+    if is_apart.all() or not is_apart.any():
+        return distance_m
+    warn(
+        f"Distance is from antenna to antenna, so up to {link.touching_distance_m:g} m the "
+        f"vehicles would touch or overlap. The results start at {distance_m[is_apart][0]:g} m."
+    )
+    return distance_m[is_apart]
 
 
 def _studies(texts: list[str]) -> dict[str, list[float] | None]:

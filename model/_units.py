@@ -19,7 +19,7 @@ Quantity = Literal["frequency", "length", "angle", "time", "power", "ratio"]
 # The first unit of each kind is that of a bare number.
 UNITS: dict[Quantity, dict[str, float]] = {
     "frequency": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12},
-    "length": {"m": 1, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048},
+    "length": {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "in": 0.0254, "ft": 0.3048},
     "angle": {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / math.pi},
     "time": {
         "s": 1,

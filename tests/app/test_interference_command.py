@@ -39,6 +39,12 @@ def test_the_paper_s_case(cli, rays, limit_db):
     assert cli.stderr == ""
 
 
+def test_a_range_starts_where_the_vehicles_part(cli):
+    cli(*f"{PAPER} --distance 1:0.01km:1 --out out.csv".split())
+    assert columns("out.csv")["distance_m"].tolist() == [*range(2, 11)]
+    assert "start at 2 m" in cli.stderr
+
+
 def paper_dbm(d, rays, frequency, width, height, mast, epsilon):
     """The paper's equations as printed, but with 7 and 8 spread over the unfolded path."""
     k, top, x = 2 * np.pi * frequency / 299792458, height + mast, d - width / 2
@@ -172,7 +178,8 @@ def test_a_table_of_several_frequencies_gives_only_the_one_asked_for(cli):
     ("flags", "message"),
     [
         ("--rays 3", "Choose 2, 4, 7 or 8"),
-        ("--distance 1:20:1", "would touch or overlap"),
+        ("--distance 0.5:1.5:0.5", "would touch or overlap"),
+        ("--out bench.s4p", "End the name"),
         ("--distance 200:10:1", "is not a range"),
         ("--distance 10:200:0", "is not a range"),
         ("--distance 10:200:1e-9", "more than 20,000,000"),
