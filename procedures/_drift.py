@@ -79,6 +79,17 @@ def _lost_signal(run: Run) -> tuple[str, ...]:
     return ()
 
 
+def like_noise(run: Run, drift: Drift) -> str | None:
+    """What to say if the reference's own noise would explain the change."""
+    noise_db = max(relative_db(visit.noise, visit.mean) for visit in _clear_visits(run))
+    if drift.error_db >= noise_db + _LIKE_NOISE_DB:
+        return None
+    return (
+        f"One reading's noise is {noise_db:.0f} dB there, so this may be noise alone. Raise the "
+        "signal, or narrow the IF bandwidth."
+    )
+
+
 def _change(run: Run, corrected: bool) -> tuple[str, ...]:
     drift = run_drift(run)
     if drift is None:
@@ -88,13 +99,9 @@ def _change(run: Run, corrected: bool) -> tuple[str, ...]:
         ) * corrected
     clear = _clear_visits(run)
     if not corrected:
-        noise_db = max(relative_db(visit.noise, visit.mean) for visit in clear)
-        remedy = (
-            f"One reading's noise is {noise_db:.0f} dB there, so this may be noise alone. Raise "
-            "the signal, or narrow the IF bandwidth."
-            if drift.error_db < noise_db + _LIKE_NOISE_DB
-            else "If cables or the VNA drifted, transform with --correct-drift. If something "
-            "moved, scan again."
+        remedy = like_noise(run, drift) or (
+            "If cables or the VNA drifted, transform with --correct-drift. If something moved, "
+            "scan again."
         )
         return (
             f"The reference point changed during the run, by {drift_in_words(drift)}, and that is "

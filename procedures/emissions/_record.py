@@ -22,7 +22,7 @@ from ...processing.emissions import (
     predict,
 )
 from ...processing.emissions._fit import NO_PHASE
-from .._drift import drift_in_words, run_drift
+from .._drift import drift_in_words, like_noise, run_drift
 from .._kinds import SETUP, was_simulated
 from .._toml import Section, load_toml
 from ._direct import read_direct, require_same_drive
@@ -122,8 +122,11 @@ def drift_doubts(run: Run) -> Iterator[str]:
     drift = run_drift(run)
     if drift and drift.error_db > run.reference_checks.tolerance_db:
         yield (
-            f"The reference point changed during the scan, by {drift_in_words(drift)}. Let the "
-            "board and the instruments warm up, fix the cables, and scan again."
+            f"The reference point changed during the scan, by {drift_in_words(drift)}. "
+            + (
+                like_noise(run, drift)
+                or "Let the board and the instruments warm up, fix the cables, and scan again."
+            )
         )
 
 
