@@ -26,8 +26,8 @@ from ._sph import read_sph
 from ._text import read_text
 
 _Extension = Literal["csv", "sph", "cut", "ffs", "ffe", "efe"]
-Format = _Extension | Literal["planar-csv", "nsi-near", "nsi-far"]
-PLANAR_FORMATS = ("planar-csv", "nsi-near")
+Format = _Extension | Literal["planar-csv", "planar-efe", "nsi-near", "nsi-far"]
+PLANAR_FORMATS = ("planar-csv", "planar-efe", "nsi-near")
 AnyPattern = Pattern[SphericalField | SphericalWaves]
 
 _HEADER_LENGTH = 40_000
@@ -57,6 +57,13 @@ def _start_of(path: Path) -> str:
 
 
 def input_format(path: Path) -> Format:
+    found = _family(path)
+    is_plane = found == "efe" and re.search(r'"Re\(Ex\)"', _start_of(path), re.IGNORECASE)
+    # Of several requests, a sphere is preferred.
+    return "planar-efe" if is_plane and '"radius"' not in read_text(path).lower() else found
+
+
+def _family(path: Path) -> Format:
     named = _by_extension(path)
     if named not in (None, "csv"):
         return named

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import InputError, PlanarField
 from ..model._files import is_csv
-from ._planes import PlanarListing, even_places
+from ._planes import PlanarListing, listing_of_rows
 from ._table import read_table
 from ._text import writing
 
@@ -32,25 +32,8 @@ def read_planar_csv(path: Path) -> PlanarListing:
         complex_columns=["ex", "ey"],
         synonyms={"ex": ["relative_ex"], "ey": ["relative_ey"]},
     )
-    listed, index = zip(*(np.unique(table[n], return_inverse=True) for n in _PLACE), strict=True)
-    shape = count, columns, rows = tuple(map(len, listed))
-    fills = count * columns * rows == len(table.line) and min(columns, rows) > 1
-    if not (fills and len(np.unique(np.ravel_multi_index(index, shape))) == len(table.line)):
-        raise InputError(
-            f"{path} is not a grid: its {len(table.line):,} rows have {count:,} frequencies, "
-            f"{columns:,} x and {rows:,} y values. Give the planned positions, not measured ones, "
-            "with every combination of them once."
-        )
-    x_m, y_m = (even_places(places) for places in listed[1:])
-    if x_m is None or y_m is None:
-        raise InputError(f"{path} has unequal steps in x or y. Check it for missing rows.")
-    if listed[0][0] <= 0 or ("z_m" in table and np.ptp(table["z_m"])):
-        raise InputError(f"{path} must have frequencies above zero, and only one z. Check both.")
-    order = np.lexsort(index[::-1])
-    parts = {f"e_{n}": table[f"e{n}"][order].reshape(shape) for n in "xy" if f"e{n}" in table}
-    distance_m = float(table["z_m"][0]) if "z_m" in table else None
-    field = PlanarField(listed[0], x_m, y_m, **parts)
-    return PlanarListing(field=field, distance_m=distance_m, probe_model="ideal")
+    parts = {f"e_{n}": table[f"e{n}"] for n in "xy" if f"e{n}" in table}
+    return listing_of_rows(path, [table[name] for name in _PLACE], table.columns.get("z_m"), parts)
 
 
 def write_planar_csv(path: Path, sweep: Iterable[PlanarField], z_m: float | None) -> None:

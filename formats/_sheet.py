@@ -29,6 +29,7 @@ _NUMBER_AND_UNIT = re.compile(
     r"([-+]?(?:[0-9]{1,3}(?: [0-9]{3})+|[0-9]+)(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?) *(\D*)"
 )
 _BLANK = {"", "-", "--", "–", "—", "nan", "n/a", "na", "none"}
+_NULL = {"-inf", "-infinity", "-∞"}
 _PADDING = ' \t\xa0,;|"'
 
 
@@ -78,6 +79,15 @@ class Sheet:
                     f"{self.path}, line {line}: more cells than the header has names. Remove the "
                     "extra cells; if they come from decimal commas, save with decimal points."
                 )
+
+    def read_nulls(self, position: int) -> None:
+        """Take -inf in this column of decibels as a level that is as good as zero."""
+        for index, row in enumerate(self._rows):
+            if "-i" in row or "-I" in row or "-∞" in row:
+                cells = row.split(self._delimiter)
+                if "".join(cells[position : position + 1]).strip().lower() in _NULL:
+                    cells[position] = "-9999"
+                    self._rows[index] = (self._delimiter or " ").join(cells)
 
     def texts(self, position: int) -> list[str]:
         cells = (row.split(self._delimiter)[position : position + 1] for row in self._rows)

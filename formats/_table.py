@@ -107,6 +107,10 @@ def read_table(
         if any(parts.values()):
             places[name] = {part: only(sheet, part, found) for part, found in parts.items()}
     numeric = [at for name in places if name not in text_columns for at in places[name].values()]
+    for name in places.keys() & complex_columns:
+        level = next(iter(places[name].values()))
+        if is_decibels(sheet.headings[level].unit):
+            sheet.read_nulls(level)
     numbers = dict(zip(numeric, sheet.numbers(numeric).T, strict=True))
     table: dict[str, NDArray[Any]] = {}
     for name, parts in places.items():

@@ -27,6 +27,8 @@ _MARKS = (
 )
 # Western, Excel's "CSV (MS-DOS)", Greek, Japanese, Chinese, Korean and Taiwanese.
 _CODE_PAGES = ("cp1252", "cp850", "cp1253", "cp932", "cp936", "cp949", "cp950")
+_START_OF_A_NUMBER = re.compile(r"[-+]?\d\.\d+([eE][-+]?\d*)?")
+_EXPONENT_FORM = re.compile(r"[-+]?\d\.\d{3,}[eE][-+]\d+")
 _SYMBOL_IN_A_HEADING = re.compile(r"dB\(?[µμ][VA]|[(\[]°[)\]]|\bE?[θφ] ?[(\[]", re.IGNORECASE)
 
 
@@ -57,7 +59,28 @@ def read_text(path: Path, *, words_matter: bool = False) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path} has more than the {MAX_LINES:,} lines that are read. {_SPLIT}")
+    _require_whole_last_number(path, text)
     return text
+
+
+def _require_whole_last_number(path: Path, text: str) -> None:
+    """A copy that stops within 7.75E-017 leaves 7.75, which no count of rows would show."""
+    *above, row = (re.split(r"[\s,;]+", line.strip()) for line in text[-4000:].split("\n"))
+    last, beside, column = row[-1], row[-4:-1], [cells[-1] for cells in above[-3:]]
+    if _START_OF_A_NUMBER.fullmatch(last) and any(_is_short(last, o) for o in (beside, column)):
+        raise InputError(
+            f"{path} seems cut off: it ends in {last}, which is shorter than the numbers before "
+            "it. Copy or export it again. If it is whole, end it with a line break."
+        )
+
+
+def _is_short(number: str, others: list[str]) -> bool:
+    """Whether three others have one fixed layout, with a longer exponent than this one's."""
+    layouts = {re.sub(r"\d", "0", other.lstrip("+-")).replace("-", "+") for other in others}
+    if len(others) < 3 or len(layouts) > 1 or not _EXPONENT_FORM.fullmatch(others[0]):
+        return False
+    own, usual = (text.lower().partition("e")[2] for text in (number, others[0]))
+    return len(own) < len(usual) and len(number.lstrip("+-")) < len(layouts.pop())
 
 
 def _content(path: Path) -> bytes:

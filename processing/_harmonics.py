@@ -52,7 +52,7 @@ class Resolution:
             raise InputError(
                 f"The field covers θ = {theta[0]:g}° to {theta[-1]:g}° in steps of {step:g}°. "
                 f"Spherical waves need the sphere, in steps of {180 / MAX_ORDER}° or more (order "
-                f"{MAX_ORDER}). Check that the angles are in degrees, and export it again."
+                f"{MAX_ORDER}). Export the whole sphere, and check that the angles are in degrees."
             )
         # The fit bridges a cap of up to one step. A wider one is filled at the same step.
         north, south = (max(0, int(np.ceil(cap / step - 1 - 1e-6))) for cap in cap_widths(grid))

@@ -22,6 +22,11 @@ def highest_m(grid: SphericalGrid) -> int:
     if not grid.has_full_rings or len(grid.phi_deg) < 3:
         steps = np.diff(grid.phi_deg, append=grid.phi_deg[0] + 360)
         after = grid.phi_deg[steps.argmax()]
+        if len(steps) > 3 and np.ptp(steps[:-1]) < 1e-6 and steps[-1] < steps[0]:
+            raise InputError(
+                f"The field's step in φ, {steps[0]:g}°, does not divide 360°, as spherical waves "
+                "need. Measure or export it with one that does."
+            )
         raise InputError(
             f"The field has a gap in φ: no samples between {after:g}° and "
             f"{after + steps.max():g}°. Spherical waves need three or more equal steps round "

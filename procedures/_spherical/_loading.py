@@ -64,6 +64,11 @@ def _from_file(path: Path, given: Treatment, probe: str | None, conjugate: bool)
         corners = numbers("box", given["box_m"], "x0, x1, y0, y1, z0, z1").reshape(3, 2)
         corners -= point("centre", given.get("center_m", (0, 0, 0)))[:, None]
         given = given | {"min_sphere_m": float(np.linalg.norm(np.abs(corners).max(axis=1)))}
+    if "radius_m" in given and "min_sphere_m" not in given:
+        raise InputError(
+            f"{path} does not say how large the antenna is. Give the radius of the sphere round "
+            "it (--min-sphere)."
+        )
     if not {"radius_m", "min_sphere_m"} <= given.keys():
         raise InputError(
             f"{path} does not hold its geometry. Give the measurement radius (--radius) and the "

@@ -12,6 +12,7 @@ import numpy as np
 from ...acquisition import Run
 from ...formats import PlanarListing, read_nsi_near_field
 from ...formats._detect import input_format
+from ...formats._efe import read_planar_efe
 from ...formats._planar_csv import read_planar_csv
 from ...model import InputError, SphericalWaves
 from ...model._arrays import RealArray
@@ -80,6 +81,8 @@ def read_listing(path: Path) -> PlanarListing:
         return read_nsi_near_field(path)
     if found in ("planar-csv", "csv"):
         return read_planar_csv(path)
+    if found == "planar-efe":
+        return read_planar_efe(path)
     raise InputError(f"{path} holds no planar near field. Give a planar run, listing or CSV.")
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from planes import HZ, binomial_array, far_listing, near_listing, scan_of
 from rangekit.formats import read_field_csv, read_sph, write_field_csv
+from rangekit.model import Dipoles
 from rangekit.model._grid import unit_vectors
 from rangekit.procedures.planar import load_planar, write_planar_far_field
 from rangekit.processing import far_field
@@ -211,3 +212,20 @@ def test_the_manual_s_example_runs():
     (code,) = examples("planar.md")
     assert "assert" in code
     exec(code, {})
+
+
+def test_a_cartesian_efe_gives_its_array_s_far_field(cli):
+    places = 0.015 * np.stack(np.meshgrid(range(-2, 3), range(-2, 3), 0), -1).reshape(-1, 3)
+    taper = np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]).reshape(-1, 1)
+    antenna = Dipoles(10e9, places, taper * np.exp(-20j * places[:, :1]) * [1e-6, 5e-7j, 0])
+    along = 0.014 * np.arange(-20, 21)
+    points = np.array([(x, y, z) for z in (0.05, 0.09) for y in along for x in along])
+    field = np.ascontiguousarray(antenna.electric_field(points)[0])
+    names = ["X", "Y", "Z", *(f"{part}(E{n})" for n in "xyz" for part in ("Re", "Im"))]
+    header = "#File Type: Electric near field\nFrequency: 1E10\nCoordinate System: Cartesian\n"
+    header += " ".join(f'"{name}"' for name in names)
+    np.savetxt("plane.efe", np.c_[points, field.view(float)], header=header, comments="#")
+    cli("transform", "plane.efe", "--aperture", "6cm,6cm", "--out", "far.csv")
+    assert "z = 0.09 m is read" in cli.stderr
+    far = read_field_csv("far.csv")
+    assert worst_error_db(antenna.far_field(far.grid), far) < -40

@@ -175,3 +175,19 @@ def test_unit_vectors_that_turn_back_at_the_pole_are_noticed(tmp_path):
         rows += [f"{frequency},-{theta},{int(phi) - 180},{parts}"] * (theta != "180")
     with pytest.raises(InputError, match="changes sign where θ passes the pole"):
         read(tmp_path, "\n".join([HEADER, *rows]))
+
+
+def test_minus_infinite_decibels_are_a_null(tmp_path):
+    rows = [f"1000;{theta};{phi};-6;30;-inf;0" for theta in (0, 90, 180) for phi in (0, 120, 240)]
+    field = read(tmp_path, POLAR + "\n".join(rows))
+    assert abs(field.e_theta) == pytest.approx(10**-0.3)
+    assert not field.e_phi.any()
+
+
+@pytest.mark.parametrize("lost", [1, 4, 6])
+def test_a_file_cut_off_in_its_last_number_is_refused(tmp_path, lost):
+    rows = [f"1e9,{t},{p},1,0,0,7.751010E-17" for t in (0, 90, 180) for p in (0, 120, 240)]
+    text = "\n".join([HEADER, *rows])
+    assert abs(read(tmp_path, text).e_phi).max() < 1e-16
+    with pytest.raises(InputError, match="seems cut off"):
+        read(tmp_path, text[:-lost])
