@@ -12,7 +12,6 @@ from typing import Literal, cast, get_args
 import numpy as np
 
 from ..model import InputError, ScatteredField, SphericalField, SphericalWaves
-from ..model._errors import warn
 from ._cut import read_cut
 from ._efe import read_efe
 from ._ffe import read_ffe
@@ -143,8 +142,7 @@ def read_pattern(
 
 
 def _in_own_frame(path: Path, pattern: AnyPattern) -> AnyPattern:
-    if not pattern.frame.is_global:
-        warn(f"{path} has a frame of its own, with {pattern.frame}. Results are in that frame.")
+    pattern.frame.warn_if_own(path)
     return with_phase(path, pattern)
 
 

@@ -7,10 +7,19 @@ import numpy as np
 from ..model import SphericalField
 from ..model._arrays import RealArray
 from ..model._errors import warn
-from ._feko import one_request, read_blocks
+from ._feko import Block, one_request, read_blocks
 from ._gridding import gridded
 from ._pattern import Pattern
 from ._planes import PlanarListing, listing_of_rows
+
+
+def _column(blocks: list[Block], name: str) -> RealArray:
+    return np.concatenate([block[name] for block in blocks])
+
+
+def _frequencies(blocks: list[Block]) -> RealArray:
+    """Of each row."""
+    return np.concatenate([np.full(len(block.line), block.frequency_hz) for block in blocks])
 
 
 def read_efe(path: Path, request: str | None = None) -> Pattern[SphericalField]:
@@ -22,7 +31,7 @@ def read_efe(path: Path, request: str | None = None) -> Pattern[SphericalField]:
             "is not on a sphere. Request it in spherical or Cartesian coordinates"
         )
     blocks = one_request(spherical, request)
-    radii = np.concatenate([block["radius"] for block in blocks])
+    radii = _column(blocks, "radius")
     radius_m = float(radii.max())
     for block in blocks:
         if block.frequency_hz is None or not block["radius"].max() == radius_m > 0:
@@ -32,9 +41,9 @@ def read_efe(path: Path, request: str | None = None) -> Pattern[SphericalField]:
     near = gridded(
         path,
         np.concatenate([block.line for block in blocks])[outer],
-        np.concatenate([np.full(len(block.line), block.frequency_hz) for block in blocks])[outer],
-        np.concatenate([block["theta"] for block in blocks])[outer],
-        np.concatenate([block["phi"] for block in blocks])[outer],
+        _frequencies(blocks)[outer],
+        _column(blocks, "theta")[outer],
+        _column(blocks, "phi")[outer],
         np.concatenate([block.tangential for block in blocks])[outer],
     )
     return Pattern(near, frame=blocks[0].frame, radius_m=radius_m)
@@ -46,18 +55,16 @@ def read_planar_efe(path: Path) -> PlanarListing:
     for block in blocks:
         if block.frequency_hz is None or "reex" not in block.columns:
             raise block.error("lacks its frequency or Ex. Export it again")
-
-    def column(name: str) -> RealArray:
-        return np.concatenate([block[name] for block in blocks])
-
-    z_m = column("z")
+    z_m = _column(blocks, "z")
     if not (top := z_m == z_m.max()).all():
         warn(f"{path} holds several planes. That at z = {z_m.max():g} m is read.")
-    if not blocks[0].frame.is_global:
-        warn(f"{path} has a frame of its own, with {blocks[0].frame}. Results are in that frame.")
-    frequency_hz = np.concatenate([np.full(len(b.line), b.frequency_hz) for b in blocks])
-    places = [place[top] for place in (frequency_hz, column("x"), column("y"))]
+    blocks[0].frame.warn_if_own(path)
+    places = [
+        place[top] for place in (_frequencies(blocks), _column(blocks, "x"), _column(blocks, "y"))
+    ]
     if min(len(np.unique(place)) for place in places[1:]) < 2:
         raise blocks[0].error("is not on a plane of constant z. Request an area in x and y")
-    parts = {f"e_{n}": (column(f"ree{n}") + 1j * column(f"ime{n}"))[top] for n in "xy"}
+    parts = {
+        f"e_{n}": (_column(blocks, f"ree{n}") + 1j * _column(blocks, f"ime{n}"))[top] for n in "xy"
+    }
     return listing_of_rows(path, places, z_m[top], parts)

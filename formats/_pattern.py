@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model import FREE_SPACE_IMPEDANCE_OHM, InputError, SphericalField, SphericalWaves
 from ..model._arrays import ComplexArray, IntArray, RealArray
+from ..model._errors import warn
 
 Level = Literal["directivity", "gain", "realised-gain", "relative"]
 
@@ -43,6 +44,10 @@ class Frame:
     @property
     def is_global(self) -> bool:
         return not self.is_turned and np.abs(self.origin_m).max() < 1e-9
+
+    def warn_if_own(self, path: Path, advice: str = "") -> None:
+        if not self.is_global:
+            warn(f"{path} has a frame of its own, with {self}. Results are in that frame{advice}.")
 
     def __str__(self) -> str:
         def vector(values: RealArray) -> str:

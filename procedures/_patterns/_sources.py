@@ -69,9 +69,8 @@ def load_pattern(
         return pattern
     if global_frame:
         return replace(pattern, values=_placed(path, pattern), frame=Frame())
-    warn(
-        f"{path} has a frame of its own, with {pattern.frame}. Results are in that frame; "
-        "`rangekit convert --global-frame` moves the pattern into its model's."
+    pattern.frame.warn_if_own(
+        path, "; `rangekit convert --global-frame` moves the pattern into its model's"
     )
     return replace(pattern, frame=Frame())
 
