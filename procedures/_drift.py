@@ -97,7 +97,6 @@ def _change(run: Run, corrected: bool) -> tuple[str, ...]:
             "The drift is not corrected: no reference point was read twice, clear of the noise. "
             "Shorten drift.interval, or raise the signal.",
         ) * corrected
-    clear = _clear_visits(run)
     if not corrected:
         remedy = like_noise(run, drift) or (
             "If cables or the VNA drifted, transform with --correct-drift. If something moved, "
@@ -107,6 +106,7 @@ def _change(run: Run, corrected: bool) -> tuple[str, ...]:
             f"The reference point changed during the run, by {drift_in_words(drift)}, and that is "
             f"not corrected. {remedy}",
         ) * (drift.error_db > run.reference_checks.tolerance_db)
+    clear = _clear_visits(run)
     noise_db = 20 * np.log10(
         max(1e-10, *((v.noise / np.abs(v.mean)).max() / np.sqrt(len(v.values)) for v in clear))
     )

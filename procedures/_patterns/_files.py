@@ -78,13 +78,13 @@ def convert(
     source, out = Path(source), Path(out)
     require_output(out, source)
     require_components(out, components)
-    if is_hdf5(source) or is_planar(source):
+    if (planar := is_planar(source)) or is_hdf5(source):
         if output_format(out) != "csv" or (step_deg, frequency_hz, request) != (None,) * 3:
             raise InputError(
                 "A run converts only to a CSV of its near field, as measured, and so does a "
                 "planar listing. For a far field, use `rangekit transform`."
             )
-        if is_planar(source):
+        if planar:
             from ..planar._files import write_near_field
 
             write_near_field(source, out)
