@@ -1,11 +1,11 @@
 """A non-reciprocal 4-port, measured through each driver after a guided calibration."""
 
-import re
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
+from range_time import edit
 from rangekit.procedures import run_procedure, write_template
 from rangekit.simulators._vna_devices import differential_amplifier
 
@@ -14,19 +14,14 @@ MODELS = ("keysight-pna", "rs-znb", "copper-mountain")
 NOISE = 10 ** ((-125 + 30 + 5) / 20)
 
 
-def edit(path: Path, **values: object) -> None:
-    text = path.read_text(encoding="utf-8")
-    for key, value in values.items():
-        text = re.sub(rf"(?m)^{key} = .*", f"{key} = {value}", text)
-    path.write_text(text, encoding="utf-8")
-
-
 def errors(model: str, method: str, noise: str) -> tuple[float, float, float]:
     """The largest error, raw and corrected, and the RMS one over the noise at the device."""
     with tempfile.TemporaryDirectory() as folder:
         station, procedure, *_ = write_template("mixed-mode", folder)
-        edit(station, model=f'"{model}"', device='"amplifier"', skew=f"0\nnoise = {noise}")
-        edit(procedure, method=f'"{method}"', points=101)
+        edit(
+            station, {"model": f'"{model}"', "device": '"amplifier"', "skew": f"0\nnoise = {noise}"}
+        )
+        edit(procedure, {"method": f'"{method}"', "points": 101})
         outcome = run_procedure(procedure, Path(folder, "run.h5"))
     result = outcome.result
     truth = differential_amplifier(0)(result.corrected.f)
