@@ -1,17 +1,16 @@
 """The emissions procedures and commands, as a user meets them."""
 
-import csv
 import gzip
 import json
 import re
 import shutil
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 import skrf
 
+from emission_tables import columns
 from rangekit.acquisition import ScanControl, ScanStoppedError, open_run
 from rangekit.acquisition._step import Unattended
 from rangekit.app import write_report
@@ -19,7 +18,6 @@ from rangekit.formats import write_touchstone
 from rangekit.model import Dipoles, InputError, RangekitWarning
 from rangekit.procedures import resume_procedure, run_procedure, serve_station, write_template
 from rangekit.procedures.emissions import (
-    field_strength,
     load_field,
     predict_emissions,
     read_transfer_functions,
@@ -28,7 +26,7 @@ from rangekit.simulators._boards import trace
 from rangekit.simulators._chamber import Chamber
 from rangekit.simulators._loop_probe import LoopProbe, probe_factor_db
 from ranges import edit, replace
-from support import DATA, SAMPLES, examples, needs_samples
+from support import DATA, examples
 
 FREQUENCY_HZ = np.array([120e6, 200e6, 280e6])
 BAND = {"start": '"120 MHz"', "stop": '"280 MHz"'}
@@ -39,18 +37,6 @@ limits = [-5, 95]
 speed_deg_s = 30
 acceleration_deg_s2 = 60
 """
-
-
-def columns(path):
-    with Path(path).open(encoding="utf-8-sig") as file:
-        rows = list(csv.DictReader(file))
-    texts = {name: [row[name] for row in rows] for name in rows[0]}
-    return {
-        name: np.array(
-            one if name in ("polarisation", "main_source") else [float(x or "nan") for x in one]
-        )
-        for name, one in texts.items()
-    }
 
 
 def small(folder):
@@ -196,30 +182,6 @@ def test_a_listed_line_is_compared_only_with_its_own_frequency(bench):
     (lines := bench / "lines.csv").write_text("MHz,V (dBuV),H (dBuV)\n123,7,6\n200,5,4\n999,3,2\n")
     found = predict_emissions(bench / "run.h5", direct=lines).direct_dbuv
     assert np.nan_to_num(found).tolist() == [[0, 0], [5, 4], [0, 0]]
-
-
-@pytest.mark.parametrize(
-    "header",
-    [
-        "MHz,Horizontal (dB/m),Vertical (dB/m)",
-        "MHz,Horizontal (dB/m),AF vertical (dB/m)",
-        "Frequency (MHz),AF hor. [dB/m],AF vert. [dB/m]",
-        "Frequency (MHz),AF H (dB/m),AF V (dB/m)",
-    ],
-)
-def test_each_polarisation_gets_its_own_column(tmp_path, header):
-    (readings := tmp_path / "r.csv").write_text("MHz,Level (dBuV)\n100,30\n")
-    (factor := tmp_path / "af.csv").write_text(f"{header}\n50,11,10\n200,11,10\n")
-    field = partial(field_strength, readings, antenna_factor=factor, cable_loss="2")
-    assert [field(polarisation=p)["field_dbuv_m"][0] for p in ("vertical", "horizontal")] == [
-        42,
-        43,
-    ]
-    with pytest.raises(InputError, match="Give --polarisation"):
-        field()
-    factor.write_text(f"{header}\n50,11,10\n200,11,10,9\n")
-    with pytest.raises(InputError, match="line 3"):
-        field(polarisation="vertical")
 
 
 def test_a_running_loaded_board_under_a_turning_probe(bench):
@@ -392,36 +354,6 @@ def test_version_1_of_the_runs_opens(tmp_path):
     field_a_m = load_field(opened("maps")).field_a_m
     assert not field_a_m[0].any()
     assert field_a_m[51, 1, 1] == pytest.approx(0.008552, rel=1e-3)
-
-
-@needs_samples
-def test_another_tool_s_field_strengths(cli):
-    folder = SAMPLES / "emc_csv"
-    cli(
-        *("emissions", "field", folder / "spectrum_analyzer_readings.csv", "--out", "field.csv"),
-        *("--antenna-factor", folder / "antenna_factor.csv"),
-        *("--cable-loss", folder / "cable_loss.csv"),
-    )
-    table = columns("field.csv")
-    assert np.allclose(
-        table["frequency_hz"] / 1e6, [312.879, 314.719, 318.398, 320.238, 322.078, 325.758]
-    )
-    expected = [44.200117, 43.704956, 44.423452, 44.224091, 43.717930, 43.557791]
-    assert abs(table["field_dbuv_m"] - expected).max() < 2e-6
-
-
-def test_readings_over_a_limit_are_said_to_be(cli):
-    Path("r.csv").write_text("MHz,Level (dBm)\n100,-47\n200,-60\n")
-    Path("af.csv").write_text("MHz,dB/m\n100,10\n200,14\n")
-    Path("limit.csv").write_text("MHz,dBuV/m\n50,48\n150,48\n")
-    command = (
-        "emissions field r.csv --antenna-factor af.csv --preamplifier-gain 20dB --limit limit.csv"
-    )
-    assert "2.0 dB OVER the limit: 50.0 dBµV/m at 100 MHz" in cli(
-        *command.split(), "--out", "f.csv"
-    )
-    assert np.isnan(columns("f.csv")["margin_db"][1])
-    assert "also an input" in cli(*command.split(), "--out", "r.csv", fails=True)
 
 
 def test_the_manual_s_example_runs():
